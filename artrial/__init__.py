@@ -1,0 +1,1 @@
+"""Bayesian outcome-adaptive trials with survival endpoints."""

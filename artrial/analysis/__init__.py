@@ -1,0 +1,1 @@
+"""Final analyses of a finished trial."""

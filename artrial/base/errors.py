@@ -1,0 +1,48 @@
+"""The errors and remarks that artrial addresses to its user."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class ArtrialError(Exception):
+    """A failure whose message is meant for the user. The command line exits 1."""
+
+
+class InputError(ArtrialError, ValueError):
+    """Bad input. The message says where, what, and how to mend it. The command line exits 2."""
+
+
+class ConvergenceError(ArtrialError):
+    """A fit or a sampler did not reach an answer that can be trusted."""
+
+
+class Note(UserWarning):
+    """Something the user should know of a result: a default chosen, rows left out, a caveat."""
+
+
+def note(message: str) -> None:
+    """Tell the user something: a warning in Python, a line on stderr at the command line."""
+    warnings.warn(message, Note, stacklevel=2)
+
+
+def listing(names: Iterable[object], most: int = 20) -> str:
+    """Names joined by commas, cut short when there are many."""
+    shown = [str(name) for name in names]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
+
+
+def suggest(wrong: object, known: Iterable[str]) -> str:
+    """The remedy for a mistyped name: the nearest known one, or else all of them."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(str(wrong).lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"Choose from: {listing(by_lower_case.values()) or '(none are defined)'}."
+
+
+def file_error(path: str | Path, action: str, error: OSError) -> InputError:
+    """The error for a file that could not be opened; `action` is "read" or "write"."""
+    reason = error.strerror or str(error)
+    return InputError(f"{path}: cannot {action} it ({reason}). Check the path and its permissions.")

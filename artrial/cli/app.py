@@ -1,0 +1,67 @@
+"""The `artrial` command: its list of commands, and how notes and errors reach the user."""
+
+import io
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from artrial.base.errors import ArtrialError, InputError, Note
+from artrial.base.version import __version__
+from artrial.cli.output import say
+
+_PLAIN: dict[str, Any] = {
+    "no_args_is_help": True,
+    "rich_markup_mode": None,
+    "add_completion": False,
+}
+app = typer.Typer(pretty_exceptions_enable=False, **_PLAIN)
+analyze = typer.Typer(help="Analyse a finished trial.", **_PLAIN)
+
+COMMANDS: dict[str, Callable[..., None]] = {}
+ANALYSES: dict[str, Callable[..., None]] = {}
+
+for name, command in COMMANDS.items():
+    app.command(name)(command)
+for name, command in ANALYSES.items():
+    analyze.command(name)(command)
+app.add_typer(analyze, name="analyze")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"artrial {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _artrial(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Design, simulate, run and analyse Bayesian outcome-adaptive survival trials."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command. Always ends by raising SystemExit."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Windows would use a code page in a pipe.
+            stream.reconfigure(encoding="utf-8")
+    with warnings.catch_warnings():
+        said: set[str] = set()
+
+        def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
+            if str(message) not in said:
+                said.add(str(message))
+                say(f"{'Note' if issubclass(category, Note) else 'Warning'}: {message}")
+
+        warnings.simplefilter("always", Note)
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            app(arguments, prog_name="artrial")
+        except ArtrialError as error:
+            say(f"Error: {error}")
+            sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Patients and Estimates, and reading the files people have."""

@@ -1,0 +1,1 @@
+"""Allocation, stopping and selection, from what is known of the patients."""

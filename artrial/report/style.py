@@ -1,0 +1,76 @@
+"""What all plots share: one colour per arm, and users' text kept as text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from artrial.base.errors import InputError, file_error
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", ":", "-.")
+GREY = "#666666"
+
+
+def colour(position: int) -> str:
+    """The colour of the arm at this position in the study's or the file's order."""
+    return COLOURS[position % len(COLOURS)]
+
+
+def dashes(position: int) -> str:
+    """The line style that tells this arm from an earlier one of the same colour."""
+    return DASHES[position // len(COLOURS) % len(DASHES)]
+
+
+def literal(text: object) -> str:
+    """A label that matplotlib neither reads as mathematics nor hides from the legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes, or new ones, in the house style."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e8e8e8", linewidth=0.6)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def panels(
+    count: int, *, columns: int = 2, size: tuple[float, float] = (5.2, 3.6)
+) -> tuple[Figure, Sequence[Axes]]:
+    """A figure of `count` panels of the given size, which needs no screen."""
+    from matplotlib.figure import Figure
+
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def check_plot_path(path: Path | None) -> None:
+    """Refuse a plot file that could not be saved, before the work that it would show."""
+    if path is None:
+        return
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a figure as PNG, PDF or SVG, by the file's ending."""
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise file_error(path, "write", error) from None

@@ -1,0 +1,1 @@
+"""Many trials: running, storing, summarising and calibrating."""

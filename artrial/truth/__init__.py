@@ -1,0 +1,1 @@
+"""What is true in a simulation: accrual, populations and event times."""

@@ -1,0 +1,1 @@
+"""The papers' tables rerun, and the quadrature set against PyMC."""
