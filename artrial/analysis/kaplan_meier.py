@@ -1,0 +1,77 @@
+"""The Kaplan-Meier curve, its standard errors and the area under it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from artrial.base.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class KaplanMeier:
+    """A survival curve, with one entry for each distinct event time.
+
+    Beyond `last_time` the methods carry the last value forward; `reaches` says where they should
+    not be believed.
+    """
+
+    time: Floats
+    at_risk: Floats
+    events: Floats
+    survival: Floats  #: just after each time
+    last_time: float  #: the longest follow-up, or -inf if there are no patients
+
+    def reaches(self, time: float) -> bool:
+        """Whether survival is known at this time: follow-up lasts so long, or all have died."""
+        return bool(time <= self.last_time or (len(self.time) and self.survival[-1] == 0))
+
+    def at(self, time: ArrayLike) -> Floats:
+        """P(T > time)."""
+        return np.concatenate([[1.0], self.survival])[self._steps(time)]
+
+    def before(self, time: ArrayLike) -> Floats:
+        """P(T ≥ time)."""
+        return np.concatenate([[1.0], self.survival])[np.searchsorted(self.time, np.asarray(time))]
+
+    def aalen_sum(self, time: ArrayLike) -> Floats:
+        """Σ d / Y² up to this time: Aalen's variance of the cumulative hazard."""
+        return self._running(self.events / self.at_risk**2, time)
+
+    def aalen_se(self, time: ArrayLike) -> Floats:
+        """The standard error of `at(time)`, in Aalen's form."""
+        return self.at(time) * np.sqrt(self.aalen_sum(time))
+
+    def greenwood_se(self, time: ArrayLike) -> Floats:
+        """The standard error of `at(time)`, in Greenwood's form. It is 0 once all have died."""
+        return self.at(time) * np.sqrt(self._running(self._greenwood_terms(), time))
+
+    def restricted_mean(self, horizon: float) -> tuple[float, float]:
+        """The area under the curve from 0 to `horizon`, and its standard error."""
+        steps = int(self._steps(horizon))
+        widths = np.diff(np.concatenate([[0.0], self.time[:steps], [horizon]]))
+        areas = widths * np.concatenate([[1.0], self.survival[:steps]])
+        area_after = areas[::-1].cumsum()[::-1]
+        variance = area_after[1:] ** 2 @ self._greenwood_terms()[:steps]
+        return float(area_after[0]), float(np.sqrt(variance))
+
+    def _steps(self, time: ArrayLike) -> np.ndarray:
+        return np.searchsorted(self.time, np.asarray(time), side="right")
+
+    def _running(self, terms: Floats, time: ArrayLike) -> Floats:
+        return np.concatenate([[0.0], terms.cumsum()])[self._steps(time)]
+
+    def _greenwood_terms(self) -> Floats:
+        """d / (Y (Y - d)), or 0 where nobody survives."""
+        left = self.at_risk - self.events
+        return np.divide(self.events, self.at_risk * left, out=np.zeros(len(left)), where=left > 0)
+
+
+def kaplan_meier(time: Floats, event: Bools) -> KaplanMeier:
+    """The product-limit estimate. At a tie, deaths precede censorings."""
+    time = np.asarray(time, float)
+    event_time, events = np.unique(time[np.asarray(event, bool)], return_counts=True)
+    at_risk = (len(time) - np.searchsorted(np.sort(time), event_time)).astype(float)
+    survival = np.cumprod(1 - events / at_risk)
+    last_time = float(time.max(initial=-np.inf))
+    return KaplanMeier(event_time, at_risk, events.astype(float), survival, last_time)
