@@ -1,0 +1,70 @@
+"""Reading workbooks and SAS, Stata and SPSS files, in a process of their own.
+
+The libraries that read them are compiled, and a damaged file can crash them outright. So this
+module also runs as a script, which reads one file and imports nothing of artrial.
+"""
+
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+
+class UnreadableError(Exception):
+    """The library refused the file, crashed or hung."""
+
+
+def read_apart(path: Path, form: str, **options: Any) -> Any:
+    """What `_workbook` or `_dataset` finds in the file."""
+    seconds = 30 + path.stat().st_size / 100_000
+    request = pickle.dumps((str(path), form, options))
+    try:
+        child = subprocess.run(
+            [sys.executable, "-P", __file__], input=request, capture_output=True, timeout=seconds
+        )
+    except subprocess.TimeoutExpired:
+        raise UnreadableError(f"no end was found in {seconds:.0f} s") from None
+    if child.returncode:
+        raise UnreadableError("the reader gave up on it")
+    problem, found = pickle.loads(child.stdout)
+    if problem is not None:
+        raise UnreadableError(problem)
+    return found
+
+
+def _workbook(path: str, sheet: str | None) -> dict[str, list[Any] | None]:
+    """The rows of each sheet, or None for the sheets that were not asked for."""
+    from python_calamine import CalamineWorkbook
+
+    with Path(path).open("rb") as file:  # Given a path, calamine would trust its ending.
+        book = CalamineWorkbook.from_filelike(file)
+    return {
+        name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        if sheet is None or name.strip().casefold() == sheet.strip().casefold()
+        else None
+        for name in book.sheet_names
+    }
+
+
+def _dataset(path: str, form: str, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The cells of each column, and the labels of its coded values."""
+    import pyreadstat
+
+    read = getattr(pyreadstat, f"read_{form}")
+    columns, about = read(path, output_format="dict", **options)
+    return columns, about.variable_value_labels
+
+
+def _serve() -> None:
+    path, form, options = pickle.load(sys.stdin.buffer)
+    try:
+        found = _workbook(path, **options) if form == "xlsx" else _dataset(path, form, **options)
+        answer: tuple[str | None, Any] = None, found
+    except Exception as error:
+        answer = str(error), None
+    pickle.dump(answer, sys.stdout.buffer)
+
+
+if __name__ == "__main__":
+    _serve()
