@@ -1,11 +1,14 @@
 """The Kaplan-Meier curve, its standard errors and the area under it."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from artrial.base.arrays import Bools, Floats
+
+Variance = Literal["aalen", "greenwood"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +37,18 @@ class KaplanMeier:
         """P(T ≥ time)."""
         return np.concatenate([[1.0], self.survival])[np.searchsorted(self.time, np.asarray(time))]
 
-    def aalen_sum(self, time: ArrayLike) -> Floats:
-        """Σ d / Y² up to this time: Aalen's variance of the cumulative hazard."""
-        return self._running(self.events / self.at_risk**2, time)
+    def log_variance(self, time: ArrayLike, form: Variance) -> Floats:
+        """The variance of log `at(time)`: Aalen's Σ d / Y², or Greenwood's Σ d / (Y (Y - d))."""
+        terms = self.events / self.at_risk**2 if form == "aalen" else self._greenwood_terms()
+        return np.concatenate([[0.0], terms.cumsum()])[self._steps(time)]
 
     def aalen_se(self, time: ArrayLike) -> Floats:
         """The standard error of `at(time)`, in Aalen's form."""
-        return self.at(time) * np.sqrt(self.aalen_sum(time))
+        return self.at(time) * np.sqrt(self.log_variance(time, "aalen"))
 
     def greenwood_se(self, time: ArrayLike) -> Floats:
         """The standard error of `at(time)`, in Greenwood's form. It is 0 once all have died."""
-        return self.at(time) * np.sqrt(self._running(self._greenwood_terms(), time))
+        return self.at(time) * np.sqrt(self.log_variance(time, "greenwood"))
 
     def restricted_mean(self, horizon: float) -> tuple[float, float]:
         """The area under the curve from 0 to `horizon`, and its standard error."""
@@ -57,9 +61,6 @@ class KaplanMeier:
 
     def _steps(self, time: ArrayLike) -> np.ndarray:
         return np.searchsorted(self.time, np.asarray(time), side="right")
-
-    def _running(self, terms: Floats, time: ArrayLike) -> Floats:
-        return np.concatenate([[0.0], terms.cumsum()])[self._steps(time)]
 
     def _greenwood_terms(self) -> Floats:
         """d / (Y (Y - d)), or 0 where nobody survives."""

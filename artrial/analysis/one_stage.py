@@ -1,0 +1,131 @@
+"""Final analyses that a design with one randomization can name."""
+
+from typing import Annotated, Literal, get_args
+
+from pydantic import AfterValidator, Field, StrictBool
+
+from artrial.analysis.comparison import ArmComparison
+from artrial.analysis.cox import Ties
+from artrial.analysis.final import Analysis
+from artrial.analysis.kaplan_meier import Variance
+from artrial.analysis.landmark import LandmarkComparison
+from artrial.analysis.rank_tests import RankWeights
+from artrial.base.errors import listing
+from artrial.base.spec import Name, NonNegative, Positive, SpecError
+from artrial.data.estimates import Estimates
+from artrial.data.patients import Patients
+
+_DISTINCT = AfterValidator(lambda items: tuple(dict.fromkeys(items)))
+_Names = Annotated[tuple[Name, ...], _DISTINCT]
+_Times = Annotated[tuple[NonNegative, ...], _DISTINCT]
+
+
+class LogRank(Analysis):
+    """A rank test of all arms together, and of each arm against the reference."""
+
+    kind: Literal["logrank"] = "logrank"
+    weights: RankWeights = "logrank"
+    tie_correction: StrictBool = True
+
+    def run(self, patients: Patients, *, reference: str, seed: int) -> Estimates:
+        comparison = ArmComparison(patients, reference, self.confidence_level)
+        comparison.add_rank_test(self.weights, self.tie_correction, pairs=True)
+        return comparison.estimates()
+
+    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...]) -> None:
+        if len(arms) < 2:
+            raise SpecError("kind", "a rank test compares arms. Give the study two or more.")
+
+    def describe(self) -> str:
+        return "a log-rank test" if self.weights == "logrank" else f"{self.weights.title()}'s test"
+
+
+class Cox(Analysis):
+    """A Cox model of the arms, against the reference, and of any covariates."""
+
+    kind: Literal["cox"] = "cox"
+    covariates: _Names = ()
+    ties: Ties = "efron"
+
+    def run(self, patients: Patients, *, reference: str, seed: int) -> Estimates:
+        comparison = ArmComparison(patients, reference, self.confidence_level)
+        comparison.add_cox(self.covariates, self.ties)
+        return comparison.estimates()
+
+    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...]) -> None:
+        if len(arms) < 2 and not self.covariates:
+            raise SpecError("covariates", "is missing. With one arm, a Cox model needs some.")
+
+    def covariates_used(self) -> tuple[str, ...]:
+        return self.covariates
+
+    def describe(self) -> str:
+        return f"a Cox model{_adjusted_for(self.covariates)}"
+
+
+class RestrictedMean(Analysis):
+    """The mean time lived within a horizon in each arm, and its difference from the reference."""
+
+    kind: Literal["restricted_mean"] = "restricted_mean"
+    horizon: Positive = Field(description="the time since entry up to which survival is averaged")
+
+    def run(self, patients: Patients, *, reference: str, seed: int) -> Estimates:
+        comparison = ArmComparison(patients, reference, self.confidence_level)
+        comparison.add_restricted_mean(self.horizon)
+        return comparison.estimates()
+
+    def describe(self) -> str:
+        return f"restricted mean survival up to time {self.horizon:g}"
+
+
+class Conditional(Analysis):
+    """Survival, restricted means, rank tests and a Cox model among those left at each landmark."""
+
+    kind: Literal["conditional"] = "conditional"
+    landmarks: _Times = Field(description="the times since entry that patients have survived")
+    at: _Times = ()  #: times beyond each landmark
+    covariates: _Names = ()
+    variance: Variance = "aalen"
+    ties: Ties = "efron"
+    tie_correction: StrictBool = True
+    include_landmark: StrictBool = False
+
+    def model_post_init(self, context: object) -> None:
+        if not self.landmarks:
+            raise SpecError("landmarks", "is empty. Give one or more times; 0 is the start.")
+
+    def run(self, patients: Patients, *, reference: str, seed: int) -> Estimates:
+        found = Estimates(rows=[])
+        for landmark in self.landmarks:
+            left = LandmarkComparison(
+                patients,
+                reference,
+                self.confidence_level,
+                landmark,
+                include_landmark=self.include_landmark,
+            )
+            left.add_counts()
+            left.add_survival(self.at, self.variance)
+            for horizon in self.at:
+                left.add_restricted_mean(horizon)
+            if len(patients.arms) > 1:
+                for weights in get_args(RankWeights):
+                    left.add_rank_test(weights, self.tie_correction, pairs=False)
+            left.add_cox(self.covariates, self.ties)
+            if not len(left.patients):
+                left.notes.clear()
+                left.note("Nobody is at risk, so nothing is estimated. Choose an earlier one.")
+            found.rows.extend(left.rows)
+            found.notes.extend(left.estimates().notes)
+        return found
+
+    def covariates_used(self) -> tuple[str, ...]:
+        return self.covariates
+
+    def describe(self) -> str:
+        landmarks = listing(f"{landmark:g}" for landmark in self.landmarks)
+        return f"conditional survival from time {landmarks}{_adjusted_for(self.covariates)}"
+
+
+def _adjusted_for(covariates: tuple[str, ...]) -> str:
+    return f", adjusted for {listing(covariates)}" if covariates else ""

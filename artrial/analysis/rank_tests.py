@@ -1,0 +1,79 @@
+"""The log-rank test and its weighted forms, for two or more groups."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from artrial.base.arrays import Bools, Floats, Ints
+
+RankWeights = Literal["logrank", "gehan", "prentice"]
+
+
+class RankTest(NamedTuple):
+    """`chi_square` and `p_value` are NaN if no event happened while two groups were at risk."""
+
+    chi_square: float
+    degrees_of_freedom: int
+    p_value: float
+    excess: Floats  #: each group's weighted events, observed minus expected
+    covariance: Floats  #: of `excess`
+
+
+@dataclass(frozen=True, eq=False)
+class RiskTable:
+    """Patients at risk and events, with a row for each event time and a column for each group."""
+
+    at_risk: Floats
+    events: Floats
+
+    def only(self, *groups: int) -> "RiskTable":
+        """The table that these groups would make alone."""
+        at_risk, events = self.at_risk[:, groups], self.events[:, groups]
+        kept = events.any(axis=1)
+        return RiskTable(at_risk[kept], events[kept])
+
+    def test(self, weights: RankWeights = "logrank", *, tie_correction: bool = True) -> RankTest:
+        """Test that the groups share one survival curve.
+
+        With Y at risk, d events and shares p of those at risk, the excess is Σ w (d_k - d p_k) and
+        its covariance Σ w² d (diag p - p pᵀ). The correction for ties is (Y - d) / (Y - 1).
+        """
+        from scipy.special import chdtrc
+
+        at_risk, events = self.at_risk.sum(axis=1), self.events.sum(axis=1)
+        share = self.at_risk / at_risk[:, None]
+        weight = _weight(weights, at_risk, events)
+        excess = weight @ (self.events - events[:, None] * share)
+        spread = weight**2 * events
+        if tie_correction:
+            spread = spread * (at_risk - events) / np.maximum(at_risk - 1, 1)
+        covariance = np.diag(spread @ share) - (share.T * spread) @ share
+
+        # Risk sets only shrink, so the groups seen at any telling event were all seen together.
+        compared = np.flatnonzero(spread @ (share * (1 - share)) > 0)[1:]
+        if not len(compared):
+            return RankTest(math.nan, 0, math.nan, excess, covariance)
+        solved = np.linalg.solve(covariance[compared][:, compared], excess[compared])
+        chi_square = float(excess[compared] @ solved)
+        p_value = float(chdtrc(len(compared), chi_square))
+        return RankTest(chi_square, len(compared), p_value, excess, covariance)
+
+
+def risk_table(time: Floats, event: Bools, group: Ints, groups: int) -> RiskTable:
+    """Count by group, where `group` runs from 0 to `groups` - 1."""
+    event_time = np.unique(time[event])
+    cell = np.searchsorted(event_time, time, side="right") * groups + group
+    size = (len(event_time) + 1) * groups
+    leaving = np.bincount(cell, minlength=size).reshape(-1, groups)[1:]
+    events = np.bincount(cell[event], minlength=size).reshape(-1, groups)[1:]
+    return RiskTable(leaving[::-1].cumsum(axis=0, dtype=float)[::-1], events.astype(float))
+
+
+def _weight(weights: RankWeights, at_risk: Floats, events: Floats) -> Floats:
+    if weights == "gehan":
+        return at_risk
+    if weights == "prentice":  # the pooled Kaplan-Meier curve just before each time
+        return np.concatenate([[1.0], np.cumprod(1 - events / at_risk)])[:-1]
+    return np.ones(len(at_risk))
