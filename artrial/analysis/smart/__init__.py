@@ -1,0 +1,1 @@
+"""Two-stage trials (SMARTs): survival and residual life under each treatment regimen."""
