@@ -10,6 +10,7 @@ import typer
 
 from artrial.base.errors import ArtrialError, InputError, Note
 from artrial.base.version import __version__
+from artrial.cli import two_stage
 from artrial.cli.output import say
 
 _PLAIN: dict[str, Any] = {
@@ -21,7 +22,10 @@ app = typer.Typer(pretty_exceptions_enable=False, **_PLAIN)
 analyze = typer.Typer(help="Analyse a finished trial.", **_PLAIN)
 
 COMMANDS: dict[str, Callable[..., None]] = {}
-ANALYSES: dict[str, Callable[..., None]] = {}
+ANALYSES: dict[str, Callable[..., None]] = {
+    "smart": two_stage.smart,
+    "residual-life": two_stage.residual_life,
+}
 
 for name, command in COMMANDS.items():
     app.command(name)(command)

@@ -54,6 +54,8 @@ def free_contrasts(regimens: Sequence[Regimen]) -> Floats:
     What is given to responders cannot alter the effect of what is given to non-responders, so
     the four regimens of such an arm have three free values.
     """
+    if not regimens:
+        return np.empty((0, 0))
     paths = [
         {(item.cohort.arm, *step) for step in [(), *enumerate(item.choices)]} for item in regimens
     ]
@@ -66,7 +68,7 @@ def free_contrasts(regimens: Sequence[Regimen]) -> Floats:
 def freedom_note(test: str, found: int, usual: int) -> str:
     """The degrees of freedom of a test across all regimens, in words."""
     if found == usual:
-        return f"Tests across all regimens have {usual} degrees of freedom."
+        return f"Tests across all estimable regimens have {usual} degrees of freedom."
     return f"The {test} has {found} degrees of freedom: some regimens do not yet differ."
 
 
@@ -78,7 +80,8 @@ class Comparer:
     ) -> None:
         self._names = [regimen.name for regimen in regimens]
         self._pairs = pairs_of(regimens, reference)
-        self._basis = free_contrasts(regimens)
+        self._usable = [at for at, regimen in enumerate(regimens) if not regimen.problem]
+        self._basis = free_contrasts([regimens[at] for at in self._usable])
         self._confidence_level = confidence_level
         self.notes: list[str] = []
 
@@ -105,7 +108,8 @@ class Comparer:
 
     def _overall(self, like: Estimate, values: Floats, variance: Floats) -> Estimate:
         row = like._replace(quantity="chi_square", group=f"equal {like.quantity}")
-        if np.isnan(variance).any():
+        values, variance = values[self._usable], variance[np.ix_(self._usable, self._usable)]
+        if np.isnan(variance).any() or len(values) < 2:
             return row
         scale = max(variance.trace(), _ROUNDING * float(values @ values))
         statistic, p_value, freedom = chi_square(

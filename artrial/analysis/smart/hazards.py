@@ -89,15 +89,15 @@ def logrank_rows(
         for one, other in pairs_of(regimens, reference)
     }
     if len(regimens) > 2:
-        groups[None] = list(regimens)
+        groups[None] = [regimen for regimen in regimens if not regimen.problem]
     rows, notes = [], []
     for group, compared in groups.items():
         row = Estimate("chi_square", method, group)
-        if not any(regimen.problem for regimen in compared):
+        if len(compared) > 1 and not any(regimen.problem for regimen in compared):
             statistic, p_value, freedom = logrank(compared, method, ties)
             row = row._replace(estimate=statistic, p_value=p_value)
             if group is None:
-                usual = free_contrasts(regimens).shape[1]
+                usual = free_contrasts(compared).shape[1]
                 notes.append(freedom_note(f"overall {method} test", freedom, usual))
             elif not freedom:
                 notes.append(f"{group} has no log-rank test: no death tells the two apart.")

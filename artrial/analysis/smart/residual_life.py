@@ -51,7 +51,7 @@ def residual_life_rows(
     """Each percentile at each landmark by each method, and contrasts where there are errors."""
     restricted, notes = restrict_regimens(regimens, restrict)
     if UNRESTRICTED.issuperset(methods):
-        notes = []
+        notes = [] if restrict is None else ["wrse needs no restriction, so restrict is not used."]
     cohorts = cohorts_of(regimens)
     seeds = dict(zip(cohorts, np.random.SeedSequence(seed).spawn(len(cohorts)), strict=True))
     comparer = Comparer(regimens, reference, confidence_level)

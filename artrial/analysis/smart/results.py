@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from artrial.analysis.smart.curves import log_log_interval, pa_curve, wrse_curve
 from artrial.analysis.smart.inverse_weighted import case_weights
@@ -84,7 +85,7 @@ class RegimenEstimates(Estimates):
         return _stacked(parts, ["time", "estimate", "se", "lower", "upper"])
 
     def residual_life_curves(
-        self, landmarks: Sequence[float], method: str = "pa", percentile: float = 50
+        self, landmarks: ArrayLike, method: str = "pa", percentile: float = 50
     ) -> pd.DataFrame:
         """Residual life at many landmarks, from the "pa" or "wrse" curve, without errors."""
         if not 0 < percentile < 100:

@@ -1,0 +1,146 @@
+"""From a real trial's data to its regimens, with each patient's second-stage probability."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from artrial.analysis.smart.regimens import Regimen, find_regimens, strata
+from artrial.base.errors import InputError, listing, suggest
+from artrial.data.files import Source
+from artrial.data.layout import Layout
+from artrial.data.patients import Patients
+from artrial.data.reading import read_patients
+from artrial.data.table import label, label_key
+
+_ROUNDING = 0.02  # Lets three arms be written as 0.33 each.
+
+
+def read_regimens(
+    data: Source | Patients,
+    layout: Layout | None,
+    second_probability: Mapping[str, float] | str | None,
+    *,
+    weighted: bool,
+    covariates: Sequence[str] = (),
+) -> tuple[list[Regimen], list[str]]:
+    """The regimens that the trial offered, and notes on how its data were understood."""
+    layout = layout or Layout()
+    if isinstance(second_probability, str):
+        layout = layout.with_changes(second_probability=second_probability)
+    elif not isinstance(second_probability, Mapping | None):
+        raise InputError(
+            f"second_probability: got {second_probability!r}. Give each second arm its chance, "
+            "as in {'B1': 0.5, 'B2': 0.5}, or name a column."
+        )
+    patients = read_patients(data, layout, needs=("arm", "second_arm"), covariates=covariates)
+    notes = _remarks(patients, layout, weighted)
+    if not {0, 1} <= set(np.unique(strata(patients))):
+        patients = replace(patients, response=None)
+
+    if isinstance(second_probability, Mapping):
+        patients = _with_design_chances(patients, second_probability)
+    elif patients.second_probability is None and patients.second_arms:
+        if layout.second_probability is not None:
+            raise InputError(
+                f"second_probability: '{layout.second_probability}' must hold a chance above 0 and "
+                "at most 1 for every re-randomized patient. Mend that column."
+            )
+        patients = _with_observed_fractions(patients)
+        notes.append(
+            "No second-stage probabilities were given, so the observed fractions in each first "
+            "arm are used. Standard errors treat them as known."
+        )
+    regimens = find_regimens(patients, weighted=weighted, covariates=list(patients.covariates))
+    return _offered(regimens, patients), notes
+
+
+def _offered(regimens: list[Regimen], patients: Patients) -> list[Regimen]:
+    """Leave out regimens that give responders a treatment meant for others, or the reverse."""
+    if patients.response is None or patients.second_arm is None:
+        return regimens
+    stratum = strata(patients)
+    given = [set(patients.second_arm[stratum == each].tolist()) for each in (0, 1)]
+    return [
+        item for item in regimens if item.choices[0] in given[0] and item.choices[1] in given[1]
+    ]
+
+
+def _randomizations(patients: Patients) -> list[np.ndarray]:
+    """The rows of the patients who met each second randomization, by first arm and response."""
+    stratum = strata(patients)
+    groups = np.where(stratum < 0, -1, 2 * patients.arm + stratum)
+    return [np.flatnonzero(groups == group) for group in np.unique(groups[groups >= 0])]
+
+
+def _with_observed_fractions(patients: Patients) -> Patients:
+    assert patients.second_arm is not None
+    chances = np.full(len(patients), np.nan)
+    for rows in _randomizations(patients):
+        received = patients.second_arm[rows]
+        chances[rows] = np.bincount(received)[received] / len(rows)
+    return replace(patients, second_probability=chances)
+
+
+def _with_design_chances(patients: Patients, given: Mapping[str, float]) -> Patients:
+    assert patients.second_arm is not None
+    for name, chance in given.items():
+        if not (isinstance(chance, Real) and 0 < chance <= 1):
+            raise InputError(
+                f"second_probability: got {chance!r} for '{name}'. Give a number above 0 and at "
+                "most 1."
+            )
+    by_key = {label_key(name): float(chance) for name, chance in given.items()}
+    seen = [label_key(name) for name in patients.second_arms]
+    unseen = [label(name) for name in given if label_key(name) not in seen]
+    if missing := [name for name in patients.second_arms if label_key(name) not in by_key]:
+        remedy = (
+            f"'{unseen[0]}' is not one. {suggest(unseen[0], patients.second_arms)}"
+            if unseen
+            else "Give it one; or, if it is a filler code, say who was re-randomized."
+        )
+        raise InputError(
+            f"second_probability: the second arm '{missing[0]}' has no probability. {remedy}"
+        )
+    names = (*patients.second_arms, *unseen)
+    chances = np.array([by_key[label_key(name)] for name in names])
+    rivals = [np.unique(patients.second_arm[rows]) for rows in _randomizations(patients)]
+    wrong = [arms for arms in rivals if chances[arms].sum() > 1 + _ROUNDING]
+    if chances.sum() < 1 - _ROUNDING:
+        wrong.append(np.arange(len(names)))
+    if wrong:
+        raise InputError(
+            f"second_probability: the chances of {listing(names[at] for at in wrong[0])} sum to "
+            f"{chances[wrong[0]].sum():g}. Those of one randomization must sum to 1."
+        )
+    own = np.append(chances, np.nan)[patients.second_arm]
+    return replace(patients, second_arms=names, second_probability=own)
+
+
+def _remarks(patients: Patients, layout: Layout, weighted: bool) -> list[str]:
+    notes, rerandomized = [], strata(patients) >= 0
+    if not rerandomized.any():
+        notes.append("Nobody was re-randomized, so the estimates are those of the first arms.")
+    if patients.second_time is not None and (
+        late := np.count_nonzero(rerandomized & (patients.second_time > patients.time))
+    ):
+        notes.append(
+            f"The second randomization of {late:,} patients is later than their follow-up, so "
+            "they count as not re-randomized. Check that second_time counts from entry."
+        )
+    if patients.response is not None and (
+        declined := np.count_nonzero(patients.response & ~rerandomized)
+    ):
+        notes.append(
+            f"{declined:,} responders were not re-randomized. They count towards every regimen "
+            "of their first arm."
+        )
+    if patients.probability is not None and not weighted:
+        by_arm = (patients.probability[patients.arm == arm] for arm in np.unique(patients.arm))
+        if layout.probability is not None or any(np.ptp(own) > 1e-9 for own in by_arm):
+            notes.append(
+                "The first-stage probabilities are not used. After adaptive allocation, set "
+                "weighted to guard against a drift in prognosis."
+            )
+    return notes
