@@ -9,7 +9,7 @@ from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, suggest
 from artrial.data.layout import Layout
 from artrial.data.patients import Patients
-from artrial.data.table import label_key
+from artrial.data.table import arm_positions, label_key
 from artrial.data.timeline import Moment, is_beyond, read_as_of
 
 
@@ -37,7 +37,7 @@ def conform(
 
 def _covariates(patients: Patients, names: Sequence[str]) -> dict[str, Floats]:
     held = patients.covariates
-    chosen = {}
+    chosen: dict[str, Floats] = {}
     for name in names:
         own = [name] if name in held else [each for each in held if each.startswith(f"{name}=")]
         if not own:
@@ -47,7 +47,7 @@ def _covariates(patients: Patients, names: Sequence[str]) -> dict[str, Floats]:
 
 
 def _with_arms(patients: Patients, arms: tuple[str, ...]) -> Patients:
-    position = {label_key(arm): at for at, arm in enumerate(arms)}
+    position = arm_positions(arms)
     moved = np.array([position.get(label_key(arm), -1) for arm in patients.arms], dtype=np.int64)
     arm = moved[patients.arm]
     if (arm < 0).any():

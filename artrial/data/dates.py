@@ -34,26 +34,20 @@ _SPELLINGS = [
 ]
 
 
-def readings(cell: Any) -> dict[str, float]:
-    """The day that a cell means under each order of day, month and year in which it is a date."""
+def readings(cell: Any, order: str | None = None) -> dict[str, float]:
+    """The day that a cell means in this order, or else in each order that makes it a date."""
+    orders = [order] if order else ORDERS
     if isinstance(cell, date):
         moment = cell if isinstance(cell, datetime) else datetime(cell.year, cell.month, cell.day)
-        return dict.fromkeys(ORDERS, _days(moment.replace(tzinfo=None)))
+        return dict.fromkeys(orders, _days(moment.replace(tzinfo=None)))
     text, part_of_day = _without_clock(_WEEKDAY.sub("", label(cell).lower()))
     spelled = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
     if spelled is None or part_of_day >= 1:
         return {}
     parts = spelled.groups()
-    if parts[0].isalpha():
-        fields = dict.fromkeys(ORDERS, "mdy")
-    elif len(parts[0]) == 4:
-        fields = dict.fromkeys(ORDERS, "ymd")
-    elif parts[1].isalpha():  # Excel and SAS write 05-Jan-24 with the day first.
-        fields = dict.fromkeys(ORDERS, "dmy")
-    else:
-        fields = {order: order for order in ORDERS}
-    days = {order: _day(**dict(zip(fields[order], parts, strict=True))) for order in ORDERS}
-    return {order: day + part_of_day for order, day in days.items() if day is not None}
+    evident = _evident_order(parts, order)
+    days = {each: _day(**dict(zip(evident or each, parts, strict=True))) for each in orders}
+    return {each: day + part_of_day for each, day in days.items() if day is not None}
 
 
 def holds_dates(column: Column) -> bool:
@@ -63,16 +57,19 @@ def holds_dates(column: Column) -> bool:
 
 def read_dates(columns: Sequence[Column], order: str | None) -> list[Floats]:
     """The days in columns that share one order of day and month, with NaN where missing."""
-    possible = [order] if order else list(ORDERS)
-    found = [[readings(cell) for cell in column.values] for column in columns]
+    possible = list(ORDERS)
+    found = [[readings(cell, order) for cell in column.values] for column in columns]
     for column, cells in zip(columns, found, strict=True):
         for at, days in enumerate(cells):
             if not days:
-                raise column.value_error(at, "is not a date. Write it like 2024-03-31.")
+                how = f"in the order {order}" if order else "like 2024-03-31"
+                raise column.value_error(at, f"is not a date. Write it {how}.")
             if not days.keys() & possible:
-                reason = "that --date-order gives" if order else "of the dates before it"
-                raise column.value_error(at, f"is not in the order {reason} ({possible[0]}).")
+                raise column.value_error(
+                    at, f"is not in the order of the dates before it ({' or '.join(possible)})."
+                )
             possible = [each for each in possible if each in days]
+        _refuse_half_converted(column)
     for column, cells in zip(columns, found, strict=True):
         for at, days in enumerate(cells):
             if doubt := ambiguity({each: days[each] for each in possible}):
@@ -87,13 +84,37 @@ def ambiguity(days: dict[str, float]) -> str | None:
     """What to tell the user if these readings of a date differ."""
     if len(set(days.values())) < 2:
         return None
-    choices = [f"{written(day)} (--date-order {order})" for order, day in days.items()]
+    choices = [f"{_written(day)} (--date-order {order})" for order, day in days.items()]
     return f"may be {' or '.join(choices)}. Say which."
 
 
-def written(day: float) -> str:
+def _written(day: float) -> str:
     moment = _EPOCH + timedelta(days=day)
     return f"{moment.day} {moment:%B %Y}"
+
+
+def _evident_order(parts: Sequence[str], given: str | None) -> str | None:
+    """The order that a date's spelling shows, whatever its numbers are."""
+    if parts[0].isalpha():
+        return "mdy"
+    if len(parts[0]) == 4:
+        return "ymd"
+    if parts[1].isalpha():  # Excel and SAS write 05-Jan-24 with the day first.
+        return "ymd" if given == "ymd" and len(parts[2]) < 4 else "dmy"
+    return None
+
+
+def _refuse_half_converted(column: Column) -> None:
+    """A spreadsheet set to the wrong order swaps the dates it can, and leaves the rest as text."""
+    converted = [cell for cell in column.values if isinstance(cell, date)]
+    if all(cell.day <= 12 for cell in converted) and any(c.day != c.month for c in converted):
+        for at, cell in enumerate(column.values):
+            if isinstance(cell, str) and re.match(r"\d\d?[-/.]\d", cell):
+                raise column.value_error(
+                    at,
+                    "is text among cells that a spreadsheet turned into dates, perhaps with day "
+                    "and month swapped. Check them all, and write them like 2024-03-31.",
+                )
 
 
 def _days(moment: datetime) -> float:

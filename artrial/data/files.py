@@ -5,7 +5,7 @@ import os
 import zipfile
 from collections.abc import Iterable, Sequence, Set
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from artrial.data.native import UnreadableError, read_apart
 from artrial.data.table import Table, label, name_key
 from artrial.data.text import decode
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _KINDS = {
     "xlsx": "a workbook",
@@ -51,6 +51,7 @@ def open_table(data: Source, layout: Layout, names: Iterable[str]) -> Table:
     """The table in `data`, holding the cells of whichever of the columns `names` it has."""
     wanted = {name_key(name) for name in names}
     if isinstance(data, pd.DataFrame):
+        _refuse_idle_options("the data frame", "frame", layout)
         return _frame_table(data, "the data frame", wanted)
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"data: got a {type(data).__name__}. Give a path or a pandas data frame.")
@@ -67,8 +68,7 @@ def _file_table(path: Path, source: str, layout: Layout, wanted: Set[str]) -> Ta
         start = file.read(32)
         marked = (form for mark, form in _SIGNATURES.items() if start.startswith(mark))
         form = next(marked, _ENDINGS.get(path.suffix.lower()))
-        if layout.sheet is not None and form != "xlsx":
-            raise InputError(f"{source}: is not a workbook, so it has no sheets. Drop --sheet.")
+        _refuse_idle_options(source, form, layout)
         if form is None:
             text = decode(_rest(file, start, source), source, layout.encoding)
             return text_table(text, source, wanted)
@@ -79,10 +79,20 @@ def _file_table(path: Path, source: str, layout: Layout, wanted: Set[str]) -> Ta
             return _parquet_table(path, source, wanted)
         return _dataset_table(path, source, form, layout.encoding, wanted)
     except UnreadableError as error:
+        remedy = (
+            "" if form in ("xlsx", "parquet") else "; or if its text is at fault, give --encoding"
+        )
         raise InputError(
             f"{source}: cannot be read as {_KINDS[form]} ({str(error).strip()[:200]}). It may be "
-            "damaged, locked by a password, or in need of --encoding. Save it again, or as CSV."
+            f"damaged or locked by a password. Save it again, or as CSV{remedy}."
         ) from None
+
+
+def _refuse_idle_options(source: str, form: str | None, layout: Layout) -> None:
+    if layout.sheet is not None and form != "xlsx":
+        raise InputError(f"{source}: is not a workbook, so it has no sheets. Drop --sheet.")
+    if layout.encoding is not None and form in ("xlsx", "parquet", "frame"):
+        raise InputError(f"{source}: has no choice of encoding. Drop --encoding.")
 
 
 def _rest(file: io.BufferedReader, start: bytes, source: str) -> bytes:
@@ -142,8 +152,7 @@ def _parquet_table(path: Path, source: str, wanted: Set[str]) -> Table:
 def _dataset_table(
     path: Path, source: str, form: str, encoding: str | None, wanted: Set[str]
 ) -> Table:
-    columns, labels = read_apart(path, form, encoding=encoding, row_limit=MOST_ROWS + 1)
-    rows = max(map(len, columns.values()), default=0)
+    rows, columns, labels = read_apart(path, form, encoding=encoding, most_rows=MOST_ROWS)
     check_rows(rows, source)
     cells = {
         at: _labelled(column, labels.get(name, {}))

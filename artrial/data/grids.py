@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence, Set
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import Any
 
 import pandas as pd
@@ -27,7 +27,7 @@ def text_table(text: str, source: str, wanted: Set[str]) -> Table:
 
     def fit(delimiter: str) -> tuple[int, int]:
         try:
-            return _best_fit(islice(_split(start, delimiter, strict=False), HEADER_ROWS), wanted)
+            return _best_fit(islice(_split(_lines(start), delimiter), HEADER_ROWS), wanted)
         except csv.Error:
             return 0, 0
 
@@ -50,23 +50,39 @@ def sheet_table(sheets: dict[str, list[Row]], source: str, wanted: Set[str]) -> 
     return _table(iter(sheets[rivals[0]]), f"{source}, sheet '{rivals[0]}'", wanted)
 
 
-def _split(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
+def _lines(text: str) -> Iterator[str]:
     # StringIO would hold four bytes for each character.
-    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
+    return io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
+
+
+def _split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[Row]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def _records(text: str, delimiter: str, source: str) -> Iterator[Row]:
-    read = 0
-    try:
-        for row in _split(text, delimiter, strict=True):
-            read += 1
-            yield row
-    except csv.Error as error:
-        raise InputError(
-            f"{source}, row {read + 1}: cannot be split into cells ({error}). "
-            'Look for a stray or unclosed quotation mark (").'
-        ) from None
+    """The rows of a text. A stray quotation mark is forgiven unless it could swallow a row."""
+    spanned: list[str] = []
+
+    def remembered() -> Iterator[str]:
+        for line in _lines(text):
+            spanned.append(line)
+            yield line
+
+    rows = _split(remembered(), delimiter, strict=True)
+    for number in count(1):
+        spanned.clear()
+        try:
+            yield next(rows)
+        except StopIteration:
+            return
+        except csv.Error as error:
+            line = spanned[0]
+            if len(spanned) > 1 or line.count('"') % 2 or len(line) > csv.field_size_limit():
+                raise InputError(
+                    f"{source}, row {number}: cannot be split into cells ({error}). "
+                    'Look for a stray or unclosed quotation mark (").'
+                ) from None
+            yield next(_split([line], delimiter))
 
 
 def _fit(row: Row, wanted: Set[str]) -> tuple[int, int]:

@@ -7,6 +7,7 @@ module also runs as a script, which reads one file and imports nothing of artria
 import pickle
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,13 +48,18 @@ def _workbook(path: str, sheet: str | None) -> dict[str, list[Any] | None]:
     }
 
 
-def _dataset(path: str, form: str, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The cells of each column, and the labels of its coded values."""
+def _dataset(
+    path: str, form: str, encoding: str | None, most_rows: int
+) -> tuple[int, dict[str, Any], dict[str, Any]]:
+    """The number of rows, the cells of each column, and the labels of its coded values."""
     import pyreadstat
 
-    read = getattr(pyreadstat, f"read_{form}")
-    columns, about = read(path, output_format="dict", **options)
-    return columns, about.variable_value_labels
+    read = partial(getattr(pyreadstat, f"read_{form}"), output_format="dict", encoding=encoding)
+    stated = read(path, metadataonly=True)[1].number_rows or 0
+    if stated > most_rows:
+        return stated, {}, {}
+    columns, about = read(path, row_limit=most_rows + 1)
+    return max(map(len, columns.values()), default=0), columns, about.variable_value_labels
 
 
 def _serve() -> None:

@@ -18,7 +18,7 @@ from artrial.data.layout import Layout
 from artrial.data.numerals import read_numbers
 from artrial.data.patients import Patients
 from artrial.data.roles import column_of, name_of, open_patients
-from artrial.data.table import Column, Table, complete_rows, label, label_key
+from artrial.data.table import Column, Table, arm_positions, complete_rows, label, label_key
 from artrial.data.timeline import Moment, Timeline, check_unit
 
 __all__ = ["read_covariates", "read_patients"]
@@ -73,27 +73,29 @@ def read_patients(
     timeline = Timeline(table, layout, time_unit)
     if timeline.from_contact or (as_of is not None and name_of(table, layout, "entry")):
         needed.add("entry")
+    if arms is not None and name_of(table, layout, "arm"):
+        needed.add("arm")
     found = _Found(table, layout, needed)
     found.require("time", timeline.time_column, timeline.time)
     found.require("event", *read_events(table, layout))
-    _refuse_repeated_ids(table, layout)
-    found.take("id", lambda column: column.spread(list(map(label, column.values)), None))
+    found.take("id", _ids)
     found.take("entry", lambda _: timeline.entry)
     found.take("probability", lambda column: _probabilities(column, layout))
     arm = found.take("arm", lambda column: _positions(column, arms))
     second_arm = _take_second_stage(found, timeline) if "second_arm" in needed else None
+    _refuse_repeated_ids(table, layout)
     moment = None if as_of is None else timeline.as_of(as_of)
 
     columns = {name: covariate_column(table, name) for name in names}
     gaps = [*found.gaps, *((column, column.missing) for column in columns.values())]
     rows = complete_rows(table, gaps, drop_missing)
     fields = found.within(rows)
-    if "arm" not in fields or arm is None:
-        fields |= {"arms": ("all",), "arm": np.zeros(rows.sum(), dtype=np.int64)}
-    elif arms is None:
-        fields["arms"], fields["arm"] = _levels_left(arm, rows)
-    else:
+    if arm is None or "arm" not in fields:
+        fields["arms"], fields["arm"] = ("all",), np.zeros(rows.sum(), dtype=np.int64)
+    elif arms is not None:
         fields["arms"] = tuple(arms)
+    else:  # An arm whose rows were all dropped is no arm.
+        fields["arms"], fields["arm"] = arm.take(rows).levels()
     if second_arm is not None:
         fields["second_arms"], fields["second_arm"] = second_arm.take(rows).levels()
     return Patients(**fields, covariates=code_covariates(columns, rows, layout), as_of=moment)
@@ -179,6 +181,8 @@ def _take_second_stage(found: _Found, timeline: Timeline) -> Column:
         _note_not_rerandomized(second_arm, chosen & second_arm.missing)
         second_arm = second_arm.only(chosen)
     rerandomized = ~second_arm.missing
+    if layout.second_probability is not None:
+        found.needed.add("second_probability")
     found.take("second_time", timeline.second_time, rerandomized)
     found.take("second_probability", lambda column: _probabilities(column, layout), rerandomized)
     if layout.response is not None:
@@ -198,16 +202,16 @@ def _note_not_rerandomized(column: Column, blank: Bools) -> None:
 
 def _positions(column: Column, arms: Sequence[str] | None) -> Ints:
     if arms is None:
-        return column.spread([0] * len(column.values), -1)
-    position = {label_key(arm): at for at, arm in enumerate(arms)}
+        return column.levels()[1]
+    position = arm_positions(arms)
     for at, cell in enumerate(column.values):
         if label_key(cell) not in position:
             raise column.value_error(at, f"is not an arm of the study. {suggest(cell, arms)}")
     return column.spread([position[label_key(cell)] for cell in column.values], -1)
 
 
-def _levels_left(column: Column, rows: Bools) -> tuple[tuple[str, ...], Ints]:
-    return column.take(rows).levels()
+def _ids(column: Column) -> NDArray[Any]:
+    return column.spread([label(cell) for cell in column.values], None)
 
 
 def _probabilities(column: Column, layout: Layout) -> Floats:
@@ -220,7 +224,7 @@ def _refuse_repeated_ids(table: Table, layout: Layout) -> None:
     if name_of(table, layout, "id") is None:
         return
     column = column_of(table, layout, "id")
-    keys = column.spread(list(map(label_key, column.values)), None)
+    keys = column.spread([label_key(cell) for cell in column.values], None)
     repeated = pd.Series(keys).duplicated().to_numpy() & ~column.missing
     if repeated.any():
         first = column.cells.index[(keys == keys[repeated.argmax()]).argmax()]

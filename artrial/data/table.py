@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,19 +15,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from artrial.base.arrays import Bools, Floats, Ints
+from artrial.base.arrays import Bools, Ints
 from artrial.base.errors import InputError, note, suggest
 
 _MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null"})
 _GUARDED_FORMULA = re.compile(r"^'(?=[=+\-@\t\r])")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
-_WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}")
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
+_WHOLE = re.compile(r"(-?\d+)(?:\.0+|,00?)")
 
 
 def tidy(text: str) -> str:
     """Text without stray spaces, or the apostrophe that keeps a spreadsheet from running it."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).translate(_FULL_WIDTH)
     if text.startswith("'"):
         text = _GUARDED_FORMULA.sub("", text)
     return " ".join(text.split())
@@ -43,7 +45,17 @@ def label(cell: Any) -> str:
 
 def label_key(cell: Any) -> str:
     """What all spellings of a label share."""
-    return label(cell).casefold()
+    return label(cell).casefold().removesuffix(".")
+
+
+def arm_positions(arms: Sequence[str]) -> dict[str, int]:
+    """The position of each of a study's arms, by the key of its label."""
+    positions: dict[str, int] = {}
+    for at, arm in enumerate(arms):
+        first = positions.setdefault(label_key(arm), at)
+        if first != at:
+            raise InputError(f"The arms '{arms[first]}' and '{arm}' are too alike. Rename one.")
+    return positions
 
 
 def name_key(name: Any) -> str:
@@ -96,15 +108,17 @@ class Column:
     def levels(self) -> tuple[tuple[str, ...], Ints]:
         """The labels in order, and each row's position among them, or -1 where missing.
 
-        Labels that differ only in letter case are one, under the commonest spelling.
+        Spellings of one label are one level, under the commonest spelling.
         """
         keys = [label_key(value) for value in self.values]
-        counts = np.bincount(self._factors[0] + 1)[1:]
+        spellings: Counter[str] = Counter()
+        for value, rows in zip(self.values, np.bincount(self._factors[0] + 1)[1:], strict=True):
+            spellings[label(value)] += rows
         names: dict[str, str] = {}
-        for at in np.argsort(-counts, kind="stable"):
-            spelling = label(self.values[at])
-            if names.setdefault(keys[at], spelling) != spelling:
-                note(f"{self}: '{spelling}' is taken to be '{names[keys[at]]}'.")
+        for spelling, _ in spellings.most_common():
+            name = names.setdefault(label_key(spelling), spelling)
+            if name != spelling:
+                note(f"{self}: '{spelling}' is taken to be '{name}'.")
         if isinstance(self.cells.dtype, pd.CategoricalDtype):
             declared = dict.fromkeys(map(label_key, self.cells.cat.categories))
             order = [key for key in declared if key in names]
@@ -187,11 +201,6 @@ def complete_rows(table: Table, gaps: Iterable[tuple[Column, Bools]], drop: bool
             f"for missing values ({reasons})."
         )
     return kept
-
-
-def known(values: Floats) -> Floats:
-    """The values that are not missing."""
-    return values[~np.isnan(values)]
 
 
 def _is_missing(value: Any) -> bool:

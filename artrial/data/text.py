@@ -1,6 +1,7 @@
 """Turning a file's bytes into text, whichever program saved it."""
 
 import codecs
+import re
 
 from artrial.base.errors import InputError, note
 
@@ -12,6 +13,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _REMEDY = "Save it as UTF-8, or for a patient file give --encoding, such as cp1250 or shift_jis."
 
 
@@ -31,7 +33,7 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
     except ValueError as error:
         if encoding:
             raise InputError(f"{name}: is not {encoding} text ({error}). {_REMEDY}") from None
-        return _as_windows_text(raw, name)
+        text = _as_windows_text(raw, name)
     _refuse_binary(text, name)
     return text.lstrip("\ufeff").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z.
 
@@ -49,13 +51,17 @@ def _evident_encoding(raw: bytes) -> str | None:
 
 
 def _as_windows_text(raw: bytes, name: str) -> str:
+    """Text in which whatever is not UTF-8 is Windows-1252: rows pasted together may be either."""
+    text = raw.decode("utf-8", errors="surrogateescape")
+    _refuse_binary(text, name)
     try:
-        text = raw.decode("cp1252")
+        text = _NOT_UTF8.sub(
+            lambda run: run[0].encode(errors="surrogateescape").decode("cp1252"), text
+        )
     except UnicodeDecodeError:
         raise InputError(f"{name}: is not UTF-8, UTF-16 or Windows-1252 text. {_REMEDY}") from None
-    _refuse_binary(text, name)
     note(f"{name} is not UTF-8, so it was read as Windows-1252. Do names look wrong? {_REMEDY}")
-    return text.removesuffix("\x1a")
+    return text
 
 
 def _refuse_binary(text: str, name: str) -> None:

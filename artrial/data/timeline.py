@@ -14,7 +14,7 @@ from artrial.data.dates import ambiguity, holds_dates, read_dates, readings
 from artrial.data.layout import Layout
 from artrial.data.numerals import number, read_numbers
 from artrial.data.roles import column_of, is_adam, name_of
-from artrial.data.table import Column, Table, known, name_key
+from artrial.data.table import Column, Table, name_key
 from artrial.data.units import DAYS
 
 Moment = float | str | date
@@ -27,7 +27,7 @@ _SPREADSHEET_DAYS = (30_000, 60_000)
 
 def read_as_of(as_of: Moment, layout: Layout, dated: bool) -> float:
     """The as-of moment: in days since 1970 if entries are dates, and otherwise as given."""
-    days = readings(as_of)
+    days = readings(as_of, layout.date_order)
     if not dated:
         value = number(as_of.strip() if isinstance(as_of, str) else as_of, ".")
         if math.isfinite(value):
@@ -38,8 +38,6 @@ def read_as_of(as_of: Moment, layout: Layout, dated: bool) -> float:
                 "Give a number, or name a column of dates with --entry."
             )
         raise InputError(f"--as-of: '{as_of}' is neither a number nor a date like 2024-03-31.")
-    if layout.date_order:
-        days = {order: day for order, day in days.items() if order == layout.date_order}
     if not days:
         raise InputError(f"--as-of: '{as_of}' is not a date, as the entries are. Write 2024-03-31.")
     if doubt := ambiguity(days):
@@ -90,7 +88,7 @@ class Timeline:
     def entry(self) -> Floats:
         if self._dated:
             return (self._entry_days - self._first_day) / self._days_in_unit
-        return read_numbers(self.entry_column, self.layout.decimal) * self._conversion
+        return self._entry_numbers * self._conversion
 
     def second_time(self, column: Column) -> Floats:
         return self._since_entry(column) if holds_dates(column) else self._durations(column)
@@ -99,7 +97,7 @@ class Timeline:
         """The as-of moment on the scale of `entry`. Nothing in the table may lie beyond it."""
         entered = name_of(self.table, self.layout, "entry") is not None
         if not len(self.table) and readings(moment):
-            return 0 * read_as_of(moment, self.layout, dated=True)
+            return 0.0  # The first patient is about to enter, and the scale starts there.
         if entered and self._dated:
             as_of = (self._as_of_day(moment) - self._first_day) / self._days_in_unit
         else:
@@ -115,16 +113,16 @@ class Timeline:
 
     def _as_of_day(self, moment: Moment) -> float:
         day = read_as_of(moment, self.layout, dated=True)
-        # ADaM counts the day of entry as day 1, and so a day that has passed as a whole one.
-        if is_adam(self.table, self.layout) or self._has_times_of_day:
-            if day.is_integer():
-                self.entry_column.refuse(self._entry_days >= day + 1, f"is after --as-of {moment}.")
-                return day + 1
-        return day
+        # ADaM counts the day of entry as day 1, so it counts the as-of day in full as well.
+        runs_to_midnight = is_adam(self.table, self.layout) or self._has_times_of_day
+        if not (runs_to_midnight and day.is_integer()):
+            return day
+        self.entry_column.refuse(self._entry_days >= day + 1, f"is after --as-of {moment}.")
+        return day + 1
 
     @property
     def _has_times_of_day(self) -> bool:
-        return any((known(days) % 1).any() for days in self._days)
+        return any((days % 1 > 0).any() for days in self._days)
 
     def _durations(self, column: Column, remedy: str = "") -> Floats:
         times = read_numbers(column, self.layout.decimal, remedy)
@@ -143,18 +141,21 @@ class Timeline:
             # A date with no time of day does not precede an entry on that same day.
             spans = np.where(end == np.floor(start), 0.0, end - start) / self._days_in_unit
         else:
-            start = read_numbers(self.entry_column, self.layout.decimal)
-            self._refuse_spreadsheet_days(start)
-            spans = (read_numbers(column, self.layout.decimal) - start) * self._conversion
+            end = read_numbers(column, self.layout.decimal)
+            spans = (end - self._entry_numbers) * self._conversion
         column.refuse(spans < 0, f"is before the patient's entry in '{self.entry_column.name}'.")
         return spans
 
-    def _refuse_spreadsheet_days(self, entry: Floats) -> None:
+    @cached_property
+    def _entry_numbers(self) -> Floats:
+        entry = read_numbers(self.entry_column, self.layout.decimal)
         if self.layout.time_unit is None and self.study_unit not in (None, "days"):
             self.entry_column.refuse(
                 (entry > _SPREADSHEET_DAYS[0]) & (entry < _SPREADSHEET_DAYS[1]),
-                "may be a spreadsheet's number for a date. If so, give --time-unit days.",
+                "may be a spreadsheet's number for a date. Format the column as dates, or give "
+                "the unit of all the file's times with --time-unit.",
             )
+        return entry
 
     @cached_property
     def _dated(self) -> bool:
