@@ -14,6 +14,8 @@ from artrial.data.patients import Patients
 from artrial.data.reading import read_patients
 from artrial.data.table import label, label_key
 
+_NEEDS = ("arm", "second_arm")
+_MOST_DROPPED = 0.05
 _ROUNDING = 0.02  # Lets three arms be written as 0.33 each.
 
 
@@ -34,7 +36,9 @@ def read_regimens(
             f"second_probability: got {second_probability!r}. Give each second arm its chance, "
             "as in {'B1': 0.5, 'B2': 0.5}, or name a column."
         )
-    patients = read_patients(data, layout, needs=("arm", "second_arm"), covariates=covariates)
+    patients = read_patients(data, layout, needs=_NEEDS, covariates=covariates)
+    if covariates:
+        _refuse_many_gaps(len(patients), len(read_patients(data, layout, needs=_NEEDS)))
     notes = _remarks(patients, layout, weighted)
     if not {0, 1} <= set(np.unique(strata(patients))):
         patients = replace(patients, response=None)
@@ -54,6 +58,16 @@ def read_regimens(
         )
     regimens = find_regimens(patients, weighted=weighted, covariates=list(patients.covariates))
     return _offered(regimens, patients), notes
+
+
+def _refuse_many_gaps(kept: int, everyone: int) -> None:
+    """A covariate measured at response is blank for non-responders, who must not be dropped."""
+    if kept < (1 - _MOST_DROPPED) * everyone:
+        raise InputError(
+            f"covariates: they are missing for {everyone - kept:,} of {everyone:,} patients, and "
+            "leaving those out would bias every estimate. Fill the blanks with any fixed value: "
+            "covariates only sharpen the estimates, and only among the re-randomized."
+        )
 
 
 def _offered(regimens: list[Regimen], patients: Patients) -> list[Regimen]:

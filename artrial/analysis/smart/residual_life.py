@@ -17,7 +17,7 @@ from artrial.analysis.smart.percentiles import (
     survival_curve,
 )
 from artrial.analysis.smart.regimens import Regimen, cohorts_of
-from artrial.analysis.smart.restriction import Restriction, restrict_regimens
+from artrial.analysis.smart.restriction import FEWEST_FOLLOWED, Restriction, restrict_regimens
 from artrial.analysis.smart.results import RegimenEstimates, key_of, residual_life_name
 from artrial.base.arrays import Floats
 from artrial.data.estimates import NAN, Estimate, normal_quantile
@@ -84,12 +84,23 @@ def residual_life_rows(
                 comparisons += comparer.rows(like, fits, variance)
     return RegimenEstimates(
         rows=rows + sorted(comparisons, key=lambda row: row.quantity == "chi_square"),
-        notes=notes + comparer.notes,
+        notes=notes + _thin_landmarks(regimens, rows) + comparer.notes,
         _regimens=list(regimens),
         _restricted=restricted,
         _covariances=covariances,
         _confidence_level=confidence_level,
     )
+
+
+def _thin_landmarks(regimens: Sequence[Regimen], rows: Sequence[Estimate]) -> list[str]:
+    by_name = {regimen.name: regimen for regimen in regimens}
+    estimated = [(str(row.group), row.landmark) for row in rows if not math.isnan(row.estimate)]
+    return [
+        f"Fewer than {FEWEST_FOLLOWED} patients of {name} are followed beyond {landmark:g}, so its "
+        "intervals there cannot be trusted."
+        for name, landmark in dict.fromkeys(estimated)
+        if by_name[name].at_risk(math.nextafter(landmark, math.inf)) < FEWEST_FOLLOWED
+    ]
 
 
 class _Finder(NamedTuple):
@@ -133,9 +144,9 @@ class _Finder(NamedTuple):
             return _Found(value, remark="has no standard error: all deaths fall at one time")
         influence = getattr(percentile, self.method)()
         margin = normal_quantile(self.confidence_level) * Fit(value, influence).se
-        remark = None
-        if margin == 0:
+        if margin < 1e-9 * value:
             return _Found(value, remark="has no standard error: too few patients remain")
+        remark = None
         if percentile.density_from_limit() > 0.1:
             remark = (
                 "lies so near the limit that its ldt and sandwich errors are too small. "

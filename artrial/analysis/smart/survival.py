@@ -14,6 +14,7 @@ from artrial.analysis.smart.rale import rale
 from artrial.analysis.smart.regimens import Regimen
 from artrial.analysis.smart.restriction import Restriction, restrict_regimens
 from artrial.analysis.smart.results import RegimenEstimates, key_of
+from artrial.analysis.smart.working_models import fewest_cases
 from artrial.data.estimates import Estimate, normal_quantile
 
 ESTIMATORS: dict[str, Callable[[Regimen, Outcome], Fit]] = {
@@ -46,6 +47,7 @@ def survival_rows(
     restricted, notes = restrict_regimens(regimens, restrict, [item.time for item in outcomes])
     if UNRESTRICTED.issuperset(methods):
         notes = []
+    notes += _covariates_unused(restricted)
     z = normal_quantile(confidence_level)
     comparer = Comparer(regimens, reference, confidence_level)
     rows, comparisons, covariances = [], [], {}
@@ -115,6 +117,21 @@ def _row(row: Estimate, fit: Fit | None, outcome: Outcome, z: float) -> Estimate
     else:
         lower, upper = map(float, log_log_interval(np.array(value), np.array(se), z))
     return row._replace(estimate=value, se=se, lower=lower, upper=upper)
+
+
+def _covariates_unused(regimens: Sequence[Regimen]) -> list[str]:
+    notes = []
+    for regimen in regimens:
+        cohort = regimen.cohort
+        if cohort.covariates.size and not regimen.problem:
+            strata = cohort.stratum[inverse_weighted.case_weights(regimen) > 0]
+            cases = np.bincount(strata + 1, minlength=len(regimen.choices) + 1)[1:]
+            if (cases < fewest_cases(cohort)).any():
+                notes.append(
+                    f"A second randomization of {regimen.name} has under {fewest_cases(cohort)} "
+                    "complete cases, which is too few to use the covariates."
+                )
+    return notes
 
 
 def _out_of_range(rows: Sequence[Estimate]) -> list[str]:

@@ -10,14 +10,17 @@ import numpy as np
 from artrial.analysis.smart.cohort import Cohort
 from artrial.base.arrays import Floats
 
-#: With fewer complete cases than this for each slope, a model has an intercept alone.
-CASES_PER_SLOPE = 10
-
+_CASES_PER_SLOPE = 10
 _RIDGE = 1e-8  # Keeps coefficients finite when the predictors separate the outcomes.
 _LONGEST_STEP = 4.0
 
 #: From a design matrix, outcomes and weights that sum to 1, a prediction for every row.
 Model = Callable[[Floats, Floats, Floats], Floats]
+
+
+def fewest_cases(cohort: Cohort) -> int:
+    """With fewer complete cases than this, a model has an intercept alone."""
+    return _CASES_PER_SLOPE * (1 + cohort.covariates.shape[1])
 
 
 def predict(model: Model, cohort: Cohort, outcome: Floats, weights: Floats) -> Floats:
@@ -31,7 +34,7 @@ def predict(model: Model, cohort: Cohort, outcome: Floats, weights: Floats) -> F
         if not cases.any():
             continue
         share, seen = weights[rows] / weights[rows].sum(), outcome[rows]
-        if cases.sum() < CASES_PER_SLOPE * predictors.shape[1] or np.ptp(seen[cases]) == 0:
+        if cases.sum() < fewest_cases(cohort) or np.ptp(seen[cases]) == 0:
             expected[rows] = share @ seen
             continue
         varying = predictors[rows][:, np.ptp(predictors[rows[cases]], axis=0) > 0]

@@ -1,0 +1,239 @@
+"""The public functions and the design's analyses: defaults, awkward data and bad input."""
+
+import subprocess
+import sys
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from artrial.analysis.smart.analyze import analyze_residual_life, analyze_smart
+from artrial.analysis.smart.final import ResidualLife, Smart
+from artrial.analysis.smart.survival import ESTIMATORS
+from artrial.base.errors import InputError
+from artrial.data.layout import Layout
+
+KEY = ["quantity", "method", "group", "landmark", "time"]
+NUMBERS = ["estimate", "se", "lower", "upper", "p_value"]
+PLANS = [
+    Smart(
+        at=[0, 0.5, 2.0],
+        horizon=1.5,
+        methods=list(ESTIMATORS),
+        tests=["logrank", "robust_logrank", "weighted_cox"],
+        weighted=True,
+    ),
+    ResidualLife(
+        landmarks=[0, 1.0],
+        methods=["ldt", "sandwich", "inversion", "bootstrap", "wrse"],
+        bootstrap=20,
+        weighted=True,
+    ),
+]
+
+
+def said(found, words):
+    return any(words in note for note in found.notes)
+
+
+@pytest.mark.parametrize("restrict", [None, 1.8, "none"])
+@pytest.mark.parametrize("plan", PLANS, ids=lambda plan: plan.kind)
+def test_any_trial_gives_the_same_rows_sound_limits_and_no_warning(trial, plan, restrict):
+    plan = plan.with_changes(restrict=restrict)
+    trials = [trial(size, size, tied=size % 2 == 1) for size in (0, 1, 2, 3, 5, 8, 13, 21, 34)]
+    trials += [replace(trials[-1], event=np.zeros(34, bool)), replace(trial(1), time=np.zeros(200))]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        results = [plan.run(patients, reference="A1", seed=1) for patients in trials]
+    keys = results[0].table[KEY].astype(str)
+    assert not keys.duplicated().any()
+    for found in results:
+        table = found.table
+        assert table[KEY].astype(str).equals(keys)
+        assert not (table.lower > table.upper).any()
+        assert not np.isinf(table[["estimate", "se"]]).any(axis=None)
+        survival = table[table.quantity == "survival"].dropna(subset="estimate")
+        assert survival.lower.ge(0).all() and survival.upper.le(1).all()
+        assert table[table.quantity.isin(["survival", "median_residual_life"])].p_value.isna().all()
+        assert found.notes or table.estimate.notna().all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_order_of_rows_the_order_of_arms_and_the_unit_change_nothing(trial, seed):
+    patients = trial(seed, 150, tied=seed == 1, both=seed == 2)
+    other = patients.take(np.random.default_rng(seed).permutation(150))
+    other = replace(
+        other,
+        time=other.time * 1024,
+        second_time=other.second_time * 1024,
+        arms=("A2", "A1"),
+        arm=1 - other.arm,
+    )
+    tables = [
+        analyze_smart(each, at=[unit], weighted=True, versus="A1").table.sort_values(KEY[:3])
+        for each, unit in [(patients, 1), (other, 1024)]
+    ]
+    tables[1].loc[tables[1].quantity.str.startswith("restricted"), NUMBERS[:4]] /= 1024
+    assert tables[0][NUMBERS].to_numpy() == approx(tables[1][NUMBERS].to_numpy(), nan_ok=True)
+
+
+def test_a_file_is_analysed_as_the_simulated_trial_was(trial):
+    patients = trial(1, both=True)
+    options = {"at": [1.0], "horizon": 2.0, "methods": ["rale"], "tests": ["logrank"]}
+    simulated = Smart(**options).run(patients, reference="A1", seed=0)
+    real = analyze_smart(patients.to_frame(), **options, layout=Layout(response="response"))
+    pd.testing.assert_frame_equal(real.table, simulated.table)
+    assert list(real.regimens)[:2] == ["A1/B1/B1", "A1/B1/B2"]
+
+
+def test_responders_and_non_responders_can_have_treatments_of_their_own(trial):
+    data = trial(2, both=True).to_frame().drop(columns="second_probability")
+    layout = Layout(response="response")
+    alike = analyze_smart(data, at=[1], second_probability={"B1": 0.4, "B2": 0.6}, layout=layout)
+    data["second_arm"] = data.second_arm.where(
+        data.response == 1, data.second_arm.str.replace("B", "C")
+    )
+    chances = {"B1": 0.4, "B2": 0.6, "C1": 0.4, "C2": 0.6}
+    apart = analyze_smart(data, at=[1], second_probability=chances, layout=layout)
+    assert list(apart.regimens)[:4] == ["A1/B1/C1", "A1/B1/C2", "A1/B2/C1", "A1/B2/C2"]
+    pd.testing.assert_frame_equal(apart.table[NUMBERS], alike.table[NUMBERS])
+
+
+def test_probabilities_may_be_fixed_in_a_column_or_observed(trial):
+    data = trial(3).to_frame().rename(columns={"second_probability": "pi"})
+    fixed = analyze_smart(data, at=[1], second_probability={"B1": 1 / 3, "B2": 2 / 3})
+    pd.testing.assert_frame_equal(
+        fixed.table, analyze_smart(data, at=[1], second_probability="pi").table
+    )
+
+    given = data.groupby(["arm", "second_arm"]).time.transform("size")
+    data["pi"] = given / data.groupby("arm").second_arm.transform("count")
+    observed = analyze_smart(data, at=[1])
+    pd.testing.assert_frame_equal(
+        observed.table, analyze_smart(data, at=[1], second_probability="pi").table
+    )
+    assert said(observed, "observed fractions") and not said(fixed, "observed fractions")
+
+
+def test_without_second_times_the_other_methods_are_still_given(trial):
+    data = trial(4).to_frame().drop(columns="second_time")
+    found = analyze_smart(data, at=[1])
+    assert set(found.table.method) == {"naive", "ipmw", "pa", "ldt", "weighted_cox"}
+    assert said(found, "ipcwle, rale, wrse")
+    with pytest.raises(InputError, match="second_time"):
+        analyze_smart(data, at=[1], methods=["wrse"])
+
+
+def test_a_second_randomization_after_follow_up_does_not_count(trial):
+    data = trial(5).to_frame()
+    late = data.copy()
+    rows = data.second_arm.isna() & (data.event == 0)
+    late.loc[rows, ["second_arm", "second_time", "second_probability"]] = "B1", 99.0, 0.5
+    found = analyze_smart(late, at=[1])
+    pd.testing.assert_frame_equal(found.table, analyze_smart(data, at=[1]).table)
+    assert said(found, f"of {rows.sum()} patients is later")
+
+
+def test_a_regimen_that_nobody_received_is_blank_and_the_rest_are_compared(trial):
+    data = trial(6).to_frame().query("not (arm == 'A2' and second_arm == 'B2')")
+    found = analyze_smart(data, at=[1])
+    table = found.table
+    assert table.estimate.isna().equals(table.group.str.contains("A2/B2", na=False).astype(bool))
+    assert said(found, "A2/B2 has no estimates") and said(found, "2 degrees of freedom")
+
+
+def test_restriction_is_stated_and_its_absence_is_warned_of(trial):
+    patients = trial(7)
+    patients = replace(patients, event=patients.event & (patients.time < 3))
+    assert said(analyze_smart(patients, at=[1]), "follow-up is restricted at")
+    assert said(analyze_smart(patients, at=[1], restrict="none"), "biased")
+    assert said(analyze_smart(patients, at=[1], restrict=50), "Nobody in arm A1 is followed to 50")
+
+    found = analyze_smart(patients, at=[2, 60], restrict=2)
+    given = found.table.query("quantity == 'survival' and estimate.notna()")
+    assert set(given.method) == {"naive", "wrse"} and set(given.time) == {2}
+    assert said(found, "restricted at 2") and said(found, "its follow-up ends at")
+
+
+def test_survival_is_estimated_at_a_common_end_of_follow_up():
+    data = pd.DataFrame(
+        {"arm": "A", "time": [3, 24, 24, 24], "event": [1, 1, 0, 0], "second_arm": None}
+    )
+    found = analyze_smart(data, at=[24], methods=["pa", "ipmw", "rale"])
+    assert found.table.query("quantity == 'survival'").estimate.tolist() == approx([0.5] * 3)
+
+
+def test_weights_that_dominate_or_go_unused_are_pointed_out(trial):
+    patients = trial(8)
+    assert said(analyze_smart(patients), "probabilities are not used")
+    assert not said(analyze_smart(patients, weighted=True), "dominate")
+    extreme = replace(patients, probability=np.where(np.arange(200) == 0, 0.005, 0.5))
+    assert said(analyze_smart(extreme, weighted=True), "weights dominate")
+
+
+def test_the_at_risk_table_counts_patients_until_they_depart_from_the_regimen():
+    data = pd.DataFrame(
+        {
+            "arm": "A",
+            "time": [1, 4, 5],
+            "event": 1,
+            "second_arm": [None, "B1", "B2"],
+            "second_time": [None, 2, 3],
+        }
+    )
+    counts = analyze_smart(data).at_risk([0, 2, 3, 5])
+    assert counts.to_numpy().tolist() == [[3, 2, 1, 0], [3, 1, 1, 1]]
+
+
+def test_covariates_never_drop_the_non_responders_or_go_unused_in_silence(trial):
+    data = trial(9, 60).to_frame()
+    assert said(analyze_smart(data, covariates=["marker"]), "too few to use the covariates")
+    data["marker"] = data.marker.where(data.second_arm.notna())
+    with pytest.raises(InputError, match="Fill the blanks"):
+        analyze_smart(data, covariates=["marker"])
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "words"),
+    [
+        (analyze_smart, {"at": [-1]}, "at"),
+        (analyze_smart, {"at": [np.nan]}, "at"),
+        (analyze_smart, {"restrict": 0}, "restrict"),
+        (analyze_smart, {"restrict": "never"}, "restrict"),
+        (analyze_smart, {"methods": ["km"]}, "'wrse'"),
+        (analyze_smart, {"methods": ["pa"], "covariates": ["marker"]}, "only by ipcwle"),
+        (analyze_smart, {"tests": [], "ties": "breslow"}, "only by logrank"),
+        (analyze_smart, {"versus": "A1/B3"}, "Did you mean"),
+        (analyze_smart, {"weighted": True}, "column named 'probability'"),
+        (analyze_smart, {"second_probability": 0.5}, "each second arm"),
+        (analyze_smart, {"second_probability": "time"}, "Mend that column"),
+        (analyze_smart, {"second_probability": {"B1": 1.0}}, "'B2' has no probability"),
+        (analyze_smart, {"second_probability": {"B1": 0.5, "B22": 0.5}}, "Did you mean 'B2'"),
+        (analyze_smart, {"second_probability": {"B1": 0, "B2": 1}}, "above 0"),
+        (analyze_smart, {"second_probability": {"B1": 0.3, "B2": 0.3}}, "sum to 0.6"),
+        (analyze_smart, {"second_probability": {"B1": 0.7, "B2": 0.7}}, "sum to 1.4"),
+        (analyze_residual_life, {"percentiles": [100]}, "percentiles"),
+        (analyze_residual_life, {"landmarks": []}, "landmarks"),
+        (analyze_residual_life, {"bootstrap": 3}, "bootstrap"),
+        (analyze_residual_life, {"confidence_level": 95}, "confidence_level"),
+    ],
+)
+def test_bad_input_is_refused_by_name(trial, function, options, words):
+    with pytest.raises(InputError, match=words):
+        function(trial(1, 40).to_frame().drop(columns="probability"), **options)
+
+
+def test_a_design_with_one_stage_refuses_these_analyses():
+    with pytest.raises(InputError, match="needs two stages"):
+        Smart(at=[1]).check(("A1", "A2"), ())
+
+
+def test_loading_a_designs_analyses_imports_nothing_heavy():
+    code = "import sys, artrial.analysis.smart.final; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert {"pandas", "scipy", "numba"}.isdisjoint(loaded.stdout.split())
