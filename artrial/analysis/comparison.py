@@ -10,7 +10,7 @@ import numpy as np
 from artrial.analysis.cox import Ties, fit_cox
 from artrial.analysis.kaplan_meier import KaplanMeier, kaplan_meier
 from artrial.analysis.rank_tests import RankWeights, RiskTable, risk_table
-from artrial.base.errors import ConvergenceError, InputError, listing, suggest
+from artrial.base.errors import ConvergenceError, listing
 from artrial.data.estimates import NAN, Estimate, Estimates, contrast, normal_quantile
 from artrial.data.patients import Patients
 
@@ -26,7 +26,7 @@ class ArmComparison:
         self, patients: Patients, reference: str, confidence_level: float, landmark: float = NAN
     ) -> None:
         self.patients, self.arms = patients, patients.arms
-        self.reference = arm_position(patients, reference, "reference")
+        self.reference = self.arms.index(reference)
         self.others = [arm for arm in range(len(self.arms)) if arm != self.reference]
         self.confidence_level, self.z = confidence_level, normal_quantile(confidence_level)
         self.landmark = landmark
@@ -154,10 +154,3 @@ def with_interval(
     """The row with a symmetric interval, cut to the possible values from 0 to `highest`."""
     lower, upper = max(estimate - margin, 0.0), min(estimate + margin, highest)
     return row._replace(estimate=estimate, se=se, lower=lower, upper=upper)
-
-
-def arm_position(patients: Patients, name: object, option: str) -> int:
-    """Where the arm that an option names stands in `patients.arms`."""
-    if str(name) not in patients.arms:
-        raise InputError(f"{option}: '{name}' is not an arm. {suggest(name, patients.arms)}")
-    return patients.arms.index(str(name))

@@ -184,4 +184,4 @@ def _maximise(likelihood: _PartialLikelihood, names: Sequence[str]) -> _Point:
 
 def _involved(names: Sequence[str], direction: Floats) -> str:
     """The names of the terms that take a real part in this direction."""
-    return listing(f"'{names[term]}'" for term in np.flatnonzero(np.abs(direction) > 0.1))
+    return listing(f"'{names[term]}'" for term in np.flatnonzero(np.abs(direction) > 0.1).tolist())

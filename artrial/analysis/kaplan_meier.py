@@ -76,3 +76,9 @@ def kaplan_meier(time: Floats, event: Bools) -> KaplanMeier:
     survival = np.cumprod(1 - events / at_risk)
     last_time = float(time.max(initial=-np.inf))
     return KaplanMeier(event_time, at_risk, events.astype(float), survival, last_time)
+
+
+def step_table(time: Floats, survival: Floats, end: float) -> dict[str, Floats]:
+    """Columns that draw a curve as steps: from 1 at time 0, and level from its last step on."""
+    levels = np.concatenate([[1.0], survival])
+    return {"time": np.concatenate([[0.0], time, [end]]), "survival": np.append(levels, levels[-1])}

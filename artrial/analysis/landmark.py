@@ -7,8 +7,14 @@ from artrial.analysis.kaplan_meier import Variance
 from artrial.data.patients import Patients
 
 
+def survivors(patients: Patients, landmark: float, include_landmark: bool) -> Patients:
+    """The patients followed beyond a landmark, or with `include_landmark`, at least up to it."""
+    time = patients.time
+    return patients.take(time >= landmark if include_landmark else time > landmark)
+
+
 class LandmarkComparison(ArmComparison):
-    """Compares the patients followed beyond a landmark, or with `include_landmark`, up to it."""
+    """Compares the survivors at a landmark."""
 
     def __init__(
         self,
@@ -19,8 +25,8 @@ class LandmarkComparison(ArmComparison):
         *,
         include_landmark: bool = False,
     ) -> None:
-        kept = patients.time >= landmark if include_landmark else patients.time > landmark
-        super().__init__(patients.take(kept), reference, confidence_level, float(landmark))
+        left = survivors(patients, landmark, include_landmark)
+        super().__init__(left, reference, confidence_level, float(landmark))
         self._everyone, self._include_landmark = patients, include_landmark
 
     def add_counts(self) -> None:

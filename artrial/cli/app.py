@@ -10,7 +10,7 @@ import typer
 
 from artrial.base.errors import ArtrialError, InputError, Note
 from artrial.base.version import __version__
-from artrial.cli import two_stage
+from artrial.cli import one_stage, two_stage
 from artrial.cli.output import say
 
 _PLAIN: dict[str, Any] = {
@@ -25,6 +25,8 @@ COMMANDS: dict[str, Callable[..., None]] = {}
 ANALYSES: dict[str, Callable[..., None]] = {
     "smart": two_stage.smart,
     "residual-life": two_stage.residual_life,
+    "conditional": one_stage.conditional,
+    "lag": one_stage.lag,
 }
 
 for name, command in COMMANDS.items():
