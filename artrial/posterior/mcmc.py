@@ -1,0 +1,131 @@
+"""Sampling a PyMC model that is compiled once, and refusing chains that have not converged."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from artrial.base.arrays import Floats
+from artrial.base.errors import ConvergenceError, note
+
+CHAINS = 4
+HIGHEST_R_HAT = 1.01
+FEWEST_EFFECTIVE = 400
+#: Tuning steps, multiple of the draws asked for, and target acceptance rate of each attempt.
+ATTEMPTS = ((300, 1, 0.8), (1000, 2, 0.95), (2000, 4, 0.995))
+
+
+class Diagnostics(NamedTuple):
+    """ArviZ's checks, each at its worst over the parameters."""
+
+    r_hat: float
+    ess: float
+    divergences: int
+
+    def __str__(self) -> str:
+        return (
+            f"R-hat {self.r_hat:.3f}, effective sample size {self.ess:.0f}, "
+            f"{self.divergences} divergences"
+        )
+
+
+class Chains(NamedTuple):
+    """Draws of the parameter vector θ, by chain, draw and parameter."""
+
+    theta: Floats
+    diagnostics: Diagnostics
+    trace: Any  #: the sampler's ArviZ object
+
+    @property
+    def pooled(self) -> Floats:
+        return self.theta.reshape(-1, self.theta.shape[-1])
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """PyMC's and ArviZ's notices concern their own interfaces and builds, not the user's data."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+class CompiledModel:
+    """A log posterior over θ, with data that can be replaced without compiling again.
+
+    NUTS moves in coordinates that the normal approximation has made round, and starts near its
+    centre. On the raw scale, with age uncentred, it can return a wrong answer without complaint.
+    """
+
+    def __init__(self, log_posterior: Callable[..., Any], size: int, **data: Any) -> None:
+        with _quietly():
+            import nutpie
+            import pymc as pm
+
+            with pm.Model() as model:
+                standard = pm.Flat("standard", shape=size)
+                centre = pm.Data("centre", np.zeros(size))
+                scale = pm.Data("scale", np.eye(size))
+                theta = pm.Deterministic("theta", centre + (scale * standard).sum(axis=1))
+                shared = {name: pm.Data(name, value) for name, value in data.items()}
+                pm.Potential("posterior", log_posterior(theta, **shared))
+            self._compiled = nutpie.compile_pymc_model(model)
+
+    def sample(
+        self, centre: Floats, scale: Floats, *, draws: int, seed: int, **data: Any
+    ) -> Chains:
+        """Draws for each chain, about θ = centre + scale @ z. Tries harder before it gives up."""
+        import nutpie
+
+        model = self._compiled.with_data(centre=centre, scale=np.ascontiguousarray(scale), **data)
+        for tune, multiple, target in ATTEMPTS:
+            with _quietly():
+                try:
+                    trace = nutpie.sample(
+                        model,
+                        draws=draws * multiple,
+                        tune=tune,
+                        chains=CHAINS,
+                        target_accept=target,
+                        seed=seed,
+                        save_warmup=False,
+                        progress_bar=False,
+                    )
+                except RuntimeError as error:
+                    raise ConvergenceError(f"PyMC could not sample: {error}") from None
+                theta = np.asarray(trace.posterior["theta"].values)
+                checks = _diagnose(theta, int(trace.sample_stats["diverging"].sum()))
+            mixed = checks.r_hat <= HIGHEST_R_HAT and checks.ess >= FEWEST_EFFECTIVE
+            if mixed and not checks.divergences:
+                return Chains(theta, checks, trace)
+        if mixed and checks.divergences <= 0.002 * theta[..., 0].size:
+            note(f"PyMC's chains agree, but a few steps diverged ({checks}). Narrower priors help.")
+            return Chains(theta, checks, trace)
+        raise ConvergenceError(
+            f"PyMC did not converge in {len(ATTEMPTS)} attempts ({checks}), so there is no answer. "
+            "Narrow the priors, or centre the covariates."
+        )
+
+
+def _diagnose(theta: Floats, divergences: int) -> Diagnostics:
+    import arviz as az
+
+    parameters = np.moveaxis(theta, -1, 0)
+    return Diagnostics(
+        r_hat=float(np.max([az.rhat(draws) for draws in parameters])),
+        ess=float(np.min([az.ess(draws) for draws in parameters])),
+        divergences=divergences,
+    )
+
+
+def monte_carlo_error(draws: Floats) -> float:
+    """The standard error of the mean of draws given by chain, allowing for their correlation."""
+    if draws.min() == draws.max():
+        return 0.0
+    with _quietly():
+        import arviz as az
+
+        return float(np.ravel(az.mcse(draws, method="mean"))[0])

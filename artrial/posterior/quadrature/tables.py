@@ -1,0 +1,222 @@
+"""The arms' intercepts given η, tabulated on one grid for eight values of η at once."""
+
+import math
+
+from artrial.base.arrays import Floats
+from artrial.base.kernels import step
+from artrial.base.lanes import (
+    Lanes,
+    clip,
+    exp,
+    if_positive,
+    largest,
+    load,
+    log,
+    maximum,
+    minimum,
+    spread,
+    store,
+)
+from artrial.posterior.quadrature.mode import (
+    all_deaths,
+    rough_deaths,
+    rough_intercept,
+    time_at_risk,
+)
+from artrial.posterior.quadrature.terms import window_term
+from artrial.posterior.quadrature.workspace import Grid, Prior, Terms
+
+#: An arm's table ends where its log density has fallen this far: 4.7 SDs for a normal.
+DEPTH = 11.0
+#: Window terms are multiplied in runs of this many, and only then logged.
+RUN = 16
+IMPOSSIBLE = -1e300
+
+
+@step
+def place_eta(
+    terms: Terms, prior: Prior, frame: Floats, points: Floats, first: int, grid: Grid
+) -> Lanes:
+    """Take η to eight of the points. Returns the part of the log posterior that has no a_k."""
+    shared = len(terms.regressors)
+    value = spread(0.0)
+    for row in range(shared):
+        parameter = prior.arms + row
+        eta = spread(frame[shared, row])
+        for axis in range(shared):
+            eta += load(points, (axis, first)) * frame[axis, row]
+        distance = eta - prior.mean[parameter]
+        value -= 0.5 * prior.precision[parameter] * distance * distance
+        if row == prior.covariates:
+            value += all_deaths(terms, prior) * eta
+            eta = exp(minimum(eta, 100.0))
+        value += terms.deaths[parameter] * eta
+        store(grid.eta, row, eta)
+
+    for arm in range(prior.arms):
+        exposure = spread(0.0)
+        for slot in range(terms.start[2 * arm], terms.end[2 * arm]):
+            exposure += terms.base[slot] * exp(_score(terms, grid, slot))
+        store(grid.exposure, arm, exposure)
+        value = if_positive(1e250 - exposure, value, IMPOSSIBLE)
+        for slot in range(terms.start[2 * arm + 1], terms.end[2 * arm + 1]):
+            risk = exp(minimum(_score(terms, grid, slot), 500.0))
+            store(grid.risk, slot, risk)
+            exposure += risk * time_at_risk(terms.gain[slot])
+        deaths = rough_deaths(terms, arm)
+        store(
+            grid.centre,
+            arm,
+            rough_intercept(deaths, exposure, prior.mean[arm], prior.precision[arm]),
+        )
+    return value
+
+
+@step
+def _score(terms: Terms, grid: Grid, slot: int) -> Lanes:
+    score = spread(0.0)
+    for row in range(len(terms.regressors)):
+        score += terms.regressors[row, slot] * load(grid.eta, row)
+    return score
+
+
+@step
+def _conditional(
+    terms: Terms, prior: Prior, grid: Grid, arm: int, a: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """An arm's log density at the intercept a, with its slope and curvature."""
+    rate = exp(a)
+    hazard = minimum(rate * load(grid.exposure, arm), 1e100)
+    pull = prior.precision[arm] * (a - prior.mean[arm])
+    value = terms.deaths[arm] * a - hazard - 0.5 * pull * (a - prior.mean[arm])
+    slope = terms.deaths[arm] - hazard - pull
+    bend = hazard + prior.precision[arm]
+    end = terms.end[2 * arm + 1]
+    for first in range(terms.start[2 * arm + 1], end, RUN):
+        product = spread(1.0)
+        for slot in range(first, min(first + RUN, end)):
+            hazard = rate * load(grid.risk, slot)
+            term, its_slope, its_bend = window_term(hazard, terms.base[slot], terms.gain[slot])
+            product *= term
+            slope += its_slope
+            bend += its_bend
+        value += log(product)
+    return value, slope, bend
+
+
+@step
+def centre_arms(terms: Terms, prior: Prior, grid: Grid, live: Lanes) -> tuple[Lanes, Lanes]:
+    """Move each centre to within half an SD of its mode.
+
+    Returns the sum of the arms' peak log densities, and the curvature that the grid must resolve.
+    """
+    peaks, sharpest = spread(0.0), spread(0.0)
+    for arm in range(prior.arms):
+        centre, reach, move = load(grid.centre, arm), spread(1.0), spread(0.0)
+        value, slope, bend = move, move, move
+        for _ in range(100):
+            value, slope, bend = _conditional(terms, prior, grid, arm, centre)
+            reach *= if_positive(move * slope, 1.5, if_positive(-move * slope, 0.5, 1.0))
+            move = clip(slope / bend, reach)
+            centre += move
+            if largest(if_positive(live, slope * slope / bend, 0.0)) < 0.25:
+                break
+        store(grid.centre, arm, centre)
+        peaks += value + 0.5 * slope * move
+        # With no deaths, or nothing else, a density is flat at its mode but ends in a cliff.
+        cliff = 2 + 0.5 * math.log1p(terms.end[2 * arm + 1] - terms.start[2 * arm + 1])
+        sharpest = maximum(sharpest, maximum(bend, 0.4 * cliff * cliff))
+    return peaks, sharpest
+
+
+@step
+def tabulate(
+    terms: Terms, prior: Prior, grid: Grid, arm: int, spacing: float, live: Lanes
+) -> Lanes:
+    """Write an arm's log density and its slope outward from its centre, until nothing is left.
+
+    Returns the highest value. If the grid is too short, the arm's span is left empty.
+    """
+    nodes = grid.mass.shape[1]
+    origin = load(grid.centre, 0) - nodes // 2 * spacing
+    middle = largest(if_positive(live, load(grid.centre, arm) - origin, -math.inf)) / spacing
+    middle = int(min(max(-1.0, middle), nodes))
+    peak = spread(IMPOSSIBLE)
+    for side in range(2):
+        direction, node = 2 * side - 1, middle + side
+        while True:
+            if not 0 <= node < nodes:
+                grid.span[arm, 0] = grid.span[arm, 1] = 0
+                return peak
+            value, slope, _ = _conditional(terms, prior, grid, arm, origin + node * spacing)
+            store(grid.mass, (arm, node), value)
+            store(grid.tail, (arm, node), slope)
+            peak = maximum(value, peak)
+            unfinished = maximum(value - peak + DEPTH, direction * slope)
+            if largest(if_positive(live, unfinished, 0.0)) <= 0:
+                break
+            node += direction
+        grid.span[arm, side] = node + side
+    return peak
+
+
+@step
+def normalise(grid: Grid, arm: int, spacing: float, peak: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Turn an arm's table into probabilities, by the trapezoid rule with its first correction.
+
+    Returns the log of the density's integral, the intercept's mean and its variance.
+    """
+    first, end = grid.span[arm, 0], grid.span[arm, 1]
+    area, moment, square = spread(0.0), spread(0.0), spread(0.0)
+    for node in range(end - 1, first - 1, -1):
+        density = exp(maximum(load(grid.mass, (arm, node)) - peak, -40.0))
+        tilt = clip(load(grid.tail, (arm, node)) * (spacing / 12), 0.5)
+        store(grid.mass, (arm, node), density)
+        store(grid.tail, (arm, node), area + density * (0.5 + tilt))
+        area += density
+        moment += density * (node - first)
+        square += density * (node - first) ** 2
+    share = 1.0 / area
+    for node in range(first, end):
+        store(grid.mass, (arm, node), load(grid.mass, (arm, node)) * share)
+        store(grid.tail, (arm, node), load(grid.tail, (arm, node)) * share)
+    moment *= share
+    mean = load(grid.centre, 0) + (moment + (first - grid.mass.shape[1] // 2)) * spacing
+    return peak + log(area * spacing), mean, (square * share - moment * moment) * spacing**2
+
+
+@step
+def lead(grid: Grid, arm: int, rivals: int, least: float, most: float) -> Lanes:
+    """The chance that each other arm in the bit set `rivals` lies `least` to `most` nodes higher."""
+    chance = spread(0.0)
+    for node in range(grid.span[arm, 0], grid.span[arm, 1]):
+        term = load(grid.mass, (arm, node))
+        for rival in range(len(grid.span)):
+            if rival != arm and rivals >> rival & 1:
+                if least == 0 and most == math.inf:
+                    term *= _tail_at(grid, rival, node)
+                else:
+                    term *= _tail_near(grid, rival, node + least) - _tail_near(
+                        grid, rival, node + most
+                    )
+        chance += term
+    return chance
+
+
+@step
+def _tail_at(grid: Grid, arm: int, node: int) -> Lanes:
+    if node < grid.span[arm, 0]:
+        return spread(1.0)
+    return load(grid.tail, (arm, node)) if node < grid.span[arm, 1] else spread(0.0)
+
+
+@step
+def _tail_near(grid: Grid, arm: int, position: float) -> Lanes:
+    """The tail between two nodes, by the cubic that has their tails and densities."""
+    if not grid.span[arm, 0] <= position < grid.span[arm, 1] - 1:
+        return spread(1.0 if position < grid.span[arm, 0] else 0.0)
+    node = int(position)
+    t = position - node
+    here, there = load(grid.tail, (arm, node)), load(grid.tail, (arm, node + 1))
+    slopes = t * load(grid.mass, (arm, node + 1)) - (1 - t) * load(grid.mass, (arm, node))
+    return here + (there - here) * (t * t * (3 - 2 * t)) + slopes * (t * (1 - t))
