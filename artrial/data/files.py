@@ -152,6 +152,9 @@ def _parquet_table(path: Path, source: str, wanted: Set[str]) -> Table:
 def _dataset_table(
     path: Path, source: str, form: str, encoding: str | None, wanted: Set[str]
 ) -> Table:
+    # A transport file does not state its number of rows, but is made of 80-byte records.
+    if form == "xport" and path.stat().st_size % 80:
+        raise UnreadableError("it ends in the middle of a record")
     rows, columns, labels = read_apart(path, form, encoding=encoding, most_rows=MOST_ROWS)
     check_rows(rows, source)
     cells = {

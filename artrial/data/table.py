@@ -174,7 +174,14 @@ class Table:
                 f"{self.source}: columns {found[0] + 1} and {found[1] + 1} are both named "
                 f"'{name}'. Rename one."
             )
-        return Column(self.source, self.names[found[0]], self.cells[found[0]], self.delimiter)
+        return self._columns[found[0]]
+
+    @cached_property
+    def _columns(self) -> dict[int, Column]:
+        return {
+            at: Column(self.source, self.names[at], self.cells[at], self.delimiter)
+            for at in self.cells.columns
+        }
 
     def take(self, rows: Bools) -> Table:
         return self if rows.all() else replace(self, cells=self.cells[rows])

@@ -146,6 +146,9 @@ def test_files_of_statistical_packages(tmp_path, form, ending):
     path = tmp_path / f"trial.{ending}"
     getattr(pyreadstat, f"write_{form}")(FRAME, path)
     assert_clean(path, digits=1e-15)
+    path.write_bytes(path.read_bytes()[:-50])
+    with pytest.raises(InputError, match="may be damaged"):
+        read_patients(path)
 
 
 def test_value_labels_name_the_codes_in_their_order(tmp_path):
