@@ -34,7 +34,7 @@ class _RiskSets:
         self.scale = sum(np.square(r.cohort.weight * r.weight).sum() for r in self.regimens)
 
     def pooled_variance(self, tie_correction: bool) -> Floats:
-        """Kidwell and Wahed's (2013) variance, which gives every patient the pooled hazard."""
+        """The variance of R's DTR, which gives every patient the pooled hazard."""
         hazard = self.hazard * self._tie_factor() if tie_correction else self.hazard
         own = np.zeros((len(self.scores), len(self.scores)))
         with_all = np.zeros_like(self.share)

@@ -36,21 +36,18 @@ def read_regimens(
             f"second_probability: got {second_probability!r}. Give each second arm its chance, "
             "as in {'B1': 0.5, 'B2': 0.5}, or name a column."
         )
-    patients = read_patients(data, layout, needs=_NEEDS, covariates=covariates)
-    if covariates:
-        _refuse_many_gaps(len(patients), len(read_patients(data, layout, needs=_NEEDS)))
+    patients = _read(data, layout, covariates)
     notes = _remarks(patients, layout, weighted)
     if not {0, 1} <= set(np.unique(strata(patients))):
         patients = replace(patients, response=None)
 
     if isinstance(second_probability, Mapping):
+        recorded = patients.second_probability
         patients = _with_design_chances(patients, second_probability)
+        used = np.asarray(patients.second_probability)
+        if recorded is not None and (abs(recorded - used) > _ROUNDING).any():
+            notes.append("The second-stage probabilities given replace other ones in the data.")
     elif patients.second_probability is None and patients.second_arms:
-        if layout.second_probability is not None:
-            raise InputError(
-                f"second_probability: '{layout.second_probability}' must hold a chance above 0 and "
-                "at most 1 for every re-randomized patient. Mend that column."
-            )
         patients = _with_observed_fractions(patients)
         notes.append(
             "No second-stage probabilities were given, so the observed fractions in each first "
@@ -60,14 +57,27 @@ def read_regimens(
     return _offered(regimens, patients), notes
 
 
-def _refuse_many_gaps(kept: int, everyone: int) -> None:
-    """A covariate measured at response is blank for non-responders, who must not be dropped."""
-    if kept < (1 - _MOST_DROPPED) * everyone:
-        raise InputError(
-            f"covariates: they are missing for {everyone - kept:,} of {everyone:,} patients, and "
-            "leaving those out would bias every estimate. Fill the blanks with any fixed value: "
-            "covariates only sharpen the estimates, and only among the re-randomized."
-        )
+def _read(data: Source | Patients, layout: Layout, covariates: Sequence[str]) -> Patients:
+    """Read patients, refusing gaps that would drop the re-randomized or the others selectively."""
+    plain = layout.with_changes(second_probability=None)
+    patients = everyone = read_patients(data, plain, needs=_NEEDS)
+    if layout.second_probability is not None:
+        patients = read_patients(data, layout, needs=_NEEDS)
+        if len(patients) < len(everyone) or patients.second_probability is None:
+            raise InputError(
+                f"second_probability: '{layout.second_probability}' must hold a chance for every "
+                "re-randomized patient. Fill in its blanks."
+            )
+    if covariates:
+        patients = read_patients(data, layout, needs=_NEEDS, covariates=covariates)
+        if len(patients) < (1 - _MOST_DROPPED) * len(everyone):
+            raise InputError(
+                f"covariates: they are missing for {len(everyone) - len(patients):,} of "
+                f"{len(everyone):,} patients, and leaving those out would bias every estimate. "
+                "Fill the blanks with any fixed value: covariates only sharpen the estimates, and "
+                "only among the re-randomized."
+            )
+    return patients
 
 
 def _offered(regimens: list[Regimen], patients: Patients) -> list[Regimen]:
@@ -136,6 +146,11 @@ def _remarks(patients: Patients, layout: Layout, weighted: bool) -> list[str]:
     notes, rerandomized = [], strata(patients) >= 0
     if not rerandomized.any():
         notes.append("Nobody was re-randomized, so the estimates are those of the first arms.")
+    elif rerandomized.all():
+        notes.append(
+            "Every patient has a second arm. If some hold only a filler code, the estimates are "
+            "wrong: set rerandomized to the column that says who was re-randomized."
+        )
     if patients.second_time is not None and (
         late := np.count_nonzero(rerandomized & (patients.second_time > patients.time))
     ):

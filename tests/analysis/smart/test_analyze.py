@@ -118,6 +118,15 @@ def test_probabilities_may_be_fixed_in_a_column_or_observed(trial):
     assert said(observed, "observed fractions") and not said(fixed, "observed fractions")
 
 
+def test_doubtful_second_stage_columns_are_pointed_out_or_refused(trial):
+    data = trial(3, 60).to_frame()
+    assert said(analyze_smart(data, second_probability={"B1": 0.5, "B2": 0.5}), "replace other")
+    assert said(analyze_smart(data.fillna({"second_arm": "B1"})), "filler code")
+    data["pi"] = data.second_probability.where(data.index != data.second_arm.first_valid_index())
+    with pytest.raises(InputError, match="Fill in its blanks"):
+        analyze_smart(data, second_probability="pi")
+
+
 def test_without_second_times_the_other_methods_are_still_given(trial):
     data = trial(4).to_frame().drop(columns="second_time")
     found = analyze_smart(data, at=[1])
@@ -209,7 +218,7 @@ def test_covariates_never_drop_the_non_responders_or_go_unused_in_silence(trial)
         (analyze_smart, {"versus": "A1/B3"}, "Did you mean"),
         (analyze_smart, {"weighted": True}, "column named 'probability'"),
         (analyze_smart, {"second_probability": 0.5}, "each second arm"),
-        (analyze_smart, {"second_probability": "time"}, "Mend that column"),
+        (analyze_smart, {"second_probability": "time"}, "not a probability"),
         (analyze_smart, {"second_probability": {"B1": 1.0}}, "'B2' has no probability"),
         (analyze_smart, {"second_probability": {"B1": 0.5, "B22": 0.5}}, "Did you mean 'B2'"),
         (analyze_smart, {"second_probability": {"B1": 0, "B2": 1}}, "above 0"),
