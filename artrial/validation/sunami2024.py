@@ -8,7 +8,9 @@ import numpy as np
 
 from artrial.analysis.lag import resampling
 from artrial.analysis.lag.benefit import no_benefit_probabilities, summarise_groups
+from artrial.analysis.lag.climb import Point
 from artrial.analysis.lag.fit import Fit, fit_in_stages
+from artrial.analysis.lag.likelihood import FINE_GRID, Likelihood
 from artrial.analysis.lag.local import nelder_mead, quasi_newton
 from artrial.analysis.lag.sample import Sample, make_sample
 from artrial.analysis.lag.search import global_maximum
@@ -107,6 +109,10 @@ def _bias_study(trials: int, seed: int, pool: dict[str, Any]) -> list[Comparison
         " optimiser's details, and are not judged. The global search is set beside the paper's"
         " third stage from 0. The covariates' 0.4 and 0.6 are read as standard deviations."
     )
+    note(
+        "From a start of 4 or 5, Nelder-Mead stays at a distant lag in a few trials, which adds to"
+        " the lag's bias and to its Monte Carlo error."
+    )
     return comparisons
 
 
@@ -128,7 +134,7 @@ def oak_estimates(oak: LagTrial) -> list[Comparison]:
     first = [float(stages["unadjusted"][name]) for name in ("alpha", "tau")]
     fits = {
         "unadjusted": fit_in_stages(oak.sample.unadjusted(), quasi_newton, np.array([0.0, 2.0]), 1),
-        "adjusted": fit_in_stages(oak.sample, nelder_mead, np.pad(first, (0, 5)), 3),
+        "adjusted": fit_in_stages(oak.sample, _exact_nelder_mead, np.pad(first, (0, 5)), 3),
     }
     comparisons = []
     for name, fit in fits.items():
@@ -146,10 +152,15 @@ def oak_estimates(oak: LagTrial) -> list[Comparison]:
             comparisons.append(compare("Table 1", f"{name}: {label}", printed, value, 0, 0.001))
     note(
         "The paper's lags are local maxima, so its optimisers and starts are used. The adjusted fit"
-        " starts from the printed (0.393, 2.050); a change in the fourth decimal can end at a lag"
-        " of 1.92 instead of 1.76."
+        " starts from the printed (0.393, 2.050), and is fragile: about half of the starts that"
+        " round to these figures end at a lag of 1.92 instead of 1.76."
     )
     return comparisons + _table_2(oak, fits["adjusted"])
+
+
+def _exact_nelder_mead(likelihood: Likelihood, start: Floats) -> Point:
+    """On the fine grid: even the search grid's error can turn the simplex onto another tooth."""
+    return nelder_mead(Likelihood(likelihood.sample, likelihood.bandwidth, FINE_GRID), start)
 
 
 def _table_1(analysis: str) -> list[dict[str, str]]:

@@ -207,9 +207,11 @@ def _caveats(settings: Settings) -> list[str]:
         caveats.append(
             "The lag's p-value says nothing of the lag, which is undefined if there is no effect."
         )
-        caveats.append(
-            "After a global search, permuting the estimates has almost no power."
-            if settings.search == "global"
-            else "The permutation test is valid only if start_lag was fixed before seeing the data."
-        )
+        if settings.search != "global":
+            caveats.append("The test is valid only if the start was fixed before seeing the data.")
+        if settings.search != "quasi-newton":
+            caveats.append(
+                "Permuting the estimates has little power when the search roams over lags."
+                " Permute the likelihood ratio."
+            )
     return caveats

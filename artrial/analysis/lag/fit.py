@@ -94,8 +94,17 @@ def check_estimable(sample: Sample) -> None:
     if len(np.unique(sample.time[sample.event])) < 2:
         raise ConvergenceError("The lag model needs events at two or more different times.")
     design = np.column_stack([np.ones(len(sample)), sample.treated, sample.covariates])
-    if np.linalg.matrix_rank(design, rtol=1e-7) < design.shape[1]:
+    if not _has_full_rank(design):
         raise ConvergenceError(
             "The lag model cannot tell its terms apart: a covariate is constant, or follows from"
             " the arm and the others. Leave it out."
         )
+    if not _has_full_rank(np.delete(design[sample.event], 1, axis=1)):
+        raise ConvergenceError(
+            "The lag model needs events at every level of its covariates, or a coefficient would be"
+            " infinite. Merge the level without events into another, or leave the covariate out."
+        )
+
+
+def _has_full_rank(design: Floats) -> bool:
+    return bool(np.linalg.matrix_rank(design, rtol=1e-7) == design.shape[1])

@@ -55,7 +55,7 @@ def global_maximum(likelihood: Likelihood, start: Floats) -> Point:
     peaks = [
         climber.to_peak(point.parameters, _EXACT)
         for point in best
-        if point.value > best[0].value - _POLISH_GAIN
+        if point.value >= best[0].value - _POLISH_GAIN
     ]
     return highest(peaks)
 
@@ -105,7 +105,7 @@ def _lags_near_teeth(sample: Sample) -> Floats:
     """The multiples of η within 5 η of a treated patient's event."""
     teeth = sample.time[sample.event & sample.treated] / sample.smoothing
     centres = np.floor(teeth + 0.49)  # not 0.5, where a change of time unit could tip the rounding
-    lags: Floats = np.unique(centres[:, None] + np.arange(-5, 6)) * sample.smoothing
+    lags = np.unique(centres[:, None] + np.arange(-5, 6)).astype(float) * sample.smoothing
     return lags[(lags > 0) & (lags < sample.max_lag)]
 
 

@@ -15,6 +15,8 @@ from artrial.base.errors import InputError
 from artrial.data.estimates import NAN, Estimate, Estimates
 from artrial.data.patients import Patients
 
+_EVENTS_PER_PARAMETER = 3  # with fewer, the fit can make all their residuals coincide
+
 
 class LagTrial:
     """The patients of the treated and the control arm, and the rows that their fits give."""
@@ -114,8 +116,12 @@ class LagTrial:
             if not (members & (time > 0)).any():
                 raise InputError(f"Arm '{arm}' has no follow-up, and the lag model needs some.")
         event_time, tied = np.unique(time[event & (time > 0)], return_counts=True)
-        if len(event_time) < 2:
-            raise InputError("The lag model needs events at two or more times after 0.")
+        needed = _EVENTS_PER_PARAMETER * (2 + len(self.covariates))
+        if len(event_time) < needed:
+            raise InputError(
+                f"The lag model needs events at {needed} or more different times after 0, and has"
+                f" {len(event_time)}. Each covariate needs {_EVENTS_PER_PARAMETER} of them."
+            )
         if (self.settings.max_lag or 0) >= event_time[-1]:
             raise InputError(
                 f"max_lag: got {self.settings.max_lag:g}, but the last event is at"
