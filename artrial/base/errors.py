@@ -1,9 +1,12 @@
 """The errors and remarks that artrial addresses to its user."""
 
 import difflib
+import errno
+import os
 import warnings
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class ArtrialError(Exception):
@@ -22,9 +25,27 @@ class Note(UserWarning):
     """Something the user should know of a result: a default chosen, rows left out, a caveat."""
 
 
+_held: ContextVar[list[str] | None] = ContextVar("held notes", default=None)
+
+
 def note(message: str) -> None:
     """Tell the user something: a warning in Python, a line on stderr at the command line."""
-    warnings.warn(message, Note, stacklevel=2)
+    held = _held.get()
+    if held is None:
+        warnings.warn(message, Note, stacklevel=2)
+    elif message not in held:
+        held.append(message)
+
+
+@contextmanager
+def holding_notes() -> Iterator[list[str]]:
+    """Collect notes in a list instead, as a worker must to send them home."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:
@@ -42,7 +63,9 @@ def suggest(wrong: object, known: Iterable[str]) -> str:
     return f"Choose from: {listing(by_lower_case.values()) or '(none are defined)'}."
 
 
-def file_error(path: str | Path, action: str, error: OSError) -> InputError:
+def file_error(path: str | os.PathLike[str], action: str, error: OSError) -> InputError:
     """The error for a file that could not be opened; `action` is "read" or "write"."""
     reason = error.strerror or str(error)
-    return InputError(f"{path}: cannot {action} it ({reason}). Check the path and its permissions.")
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    remedy = "Free some space, then try again" if is_full else "Check the path and its permissions"
+    return InputError(f"{path}: cannot {action} it ({reason}). {remedy}.")

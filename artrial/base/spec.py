@@ -133,6 +133,14 @@ class Spec(BaseModel):
         values = {name: getattr(self, name) for name in type(self).model_fields}
         return {name: value for name, value in values.items() if value is not None}
 
+    @classmethod
+    def from_keys(cls, keys: dict[str, Any]) -> Self:
+        """The reverse of `keys_given`."""
+        return cls(**keys)
+
+    def rival_keys(self) -> tuple[tuple[str, ...], ...]:
+        return self.alternatives
+
     def with_changes(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
         """A validated copy with some keys replaced. A dotted key reaches inside; None removes.
 
@@ -143,15 +151,15 @@ class Spec(BaseModel):
         for dotted, value in {**(changes or {}), **keys}.items():
             name, _, rest = dotted.partition(".")
             if value is not None:
-                result = displace(result, name, self.alternatives)
+                result = displace(result, name, self.rival_keys())
             if rest:
                 inner.setdefault(name, {})[rest] = value
             else:
                 result[name] = value
         for name, deeper in inner.items():
             with under(name):
-                result[name] = _changed(result.get(name), deeper)
-        return type(self)(**{name: value for name, value in result.items() if value is not None})
+                result[name] = changed(result.get(name), deeper)
+        return self.from_keys({name: value for name, value in result.items() if value is not None})
 
     def exactly_one(self, *names: str) -> str:
         """The one of these keys that was given."""
@@ -170,7 +178,8 @@ def displace(
     return {key: value for key, value in keys.items() if key not in rivals}
 
 
-def _changed(value: Any, changes: dict[str, Any]) -> Any:
+def changed(value: Any, changes: dict[str, Any]) -> Any:
+    """A Spec or a table with these dotted keys replaced."""
     if isinstance(value, Spec):
         return value.with_changes(changes)
     if value is not None and not isinstance(value, Mapping):
@@ -187,7 +196,7 @@ def _changed(value: Any, changes: dict[str, Any]) -> Any:
             inner.setdefault(name, {})[dotted[len(name) + 1 :]] = new
     for name, deeper in inner.items():
         with under(name):
-            table[name] = _changed(table.get(name), deeper)
+            table[name] = changed(table.get(name), deeper)
     return {name: item for name, item in table.items() if item is not None}
 
 

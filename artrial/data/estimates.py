@@ -96,6 +96,7 @@ def normal_quantile(confidence_level: float) -> float:
     """The z of a two-sided interval."""
     if not 0 < confidence_level < 1:
         raise InputError(
-            f"confidence_level: got {confidence_level}. Give a number between 0 and 1, such as 0.95."
+            f"confidence_level: got {confidence_level}. "
+            "Give a number between 0 and 1, such as 0.95."
         )
     return NormalDist().inv_cdf(0.5 + confidence_level / 2)

@@ -69,7 +69,7 @@ def sample(
     else:
         form, data = _isotonic, data | _isotonic_data(patients, design, quadrature)  # type: ignore[assignment]
     lower = np.tril(quadrature.fit.curvature, -1) + np.diag(1 / np.diag(quadrature.fit.curvature))
-    centre, scale = quadrature.fit.vectors[MODE], np.linalg.inv(lower).T
+    centre, scale = quadrature.fit.vectors[MODE], np.linalg.inv(lower).T.astype(float)
     return _compiled(form, len(centre)).sample(centre, scale, draws=draws, seed=seed, **data)
 
 

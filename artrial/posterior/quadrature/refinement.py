@@ -82,7 +82,7 @@ def _move(frame: Floats, points: Floats, log_weights: Floats) -> None:
             break
     centre = points @ weights
     offsets = points - centre[:, None]
-    doubt = min(dimensions * (weights @ weights), 0.5)
+    doubt = min(dimensions * float(weights @ weights), 0.5)
     covariance = (1 - doubt) * (offsets * weights) @ offsets.T + doubt * np.eye(dimensions)
     covariance[np.diag_indices(dimensions)] *= 1 + 1e-9  # Keeps rounding from breaking the factor.
     frame[-1] += centre @ frame[:-1]

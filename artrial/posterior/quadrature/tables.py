@@ -187,7 +187,7 @@ def normalise(grid: Grid, arm: int, spacing: float, peak: Lanes) -> tuple[Lanes,
 
 @step
 def lead(grid: Grid, arm: int, rivals: int, least: float, most: float) -> Lanes:
-    """The chance that each other arm in the bit set `rivals` lies `least` to `most` nodes higher."""
+    """The chance that each other arm in `rivals` lies `least` to `most` nodes higher."""
     chance = spread(0.0)
     for node in range(grid.span[arm, 0], grid.span[arm, 1]):
         term = load(grid.mass, (arm, node))
