@@ -1,0 +1,252 @@
+"""Allocation rules: from γ to each arm's chance of receiving the next patient."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from artrial.base.spec import (
+    AsNumber,
+    AsText,
+    Count,
+    FrozenDict,
+    NonNegative,
+    PerArm,
+    Probability,
+    Share,
+    Spec,
+    SpecError,
+    Table,
+    Whole,
+    by_arm,
+    one_of,
+    variants,
+)
+from artrial.decisions.limits import share_within
+
+#: Takes γ, the positions of the open arms and the number enrolled. Gives every arm's share.
+Shares = Callable[[list[float], list[int], int], list[float]]
+
+#: Below this, γ is beyond what any sampler resolves; a power or a cap must not magnify its noise.
+LEAST_GAMMA = 1e-6
+
+
+class Setting(NamedTuple):
+    """What a rule may know of the trial before it starts."""
+
+    arms: tuple[str, ...]
+    control: int | None
+    patients: int
+
+
+class Allocation(Spec):
+    """Subclass this and write `shares` to pass your own rule from Python.
+
+    The first `burn_in` patients are always assigned in equal numbers, in permuted blocks.
+    """
+
+    rule: str = "custom"
+    burn_in: Whole = 0
+
+    @abstractmethod
+    def shares(self, setting: Setting) -> Shares:
+        """The rule as a function. Raises SpecError if the rule does not suit the setting."""
+
+    def update_interval(self) -> int | None:
+        """The patients between updates of γ: 0 to update at looks only, None if γ is not used."""
+        return 1
+
+    def block(self, setting: Setting) -> list[int] | None:
+        """Each arm's places in a permuted block, if blocks go on after the burn-in."""
+        return None
+
+    def describe(self) -> str:
+        start = (
+            f"The first {self.burn_in} patients are assigned in equal numbers, in permuted blocks. "
+        )
+        return (start + "After that, " if self.burn_in else "Throughout, ") + self.describe_rule()
+
+    def describe_rule(self) -> str:
+        return f"allocation follows {type(self).__name__}, supplied from Python."
+
+
+class Unadaptive(Allocation):
+    """Whole-number ratios, by simple randomization or in permuted blocks of `block_size`."""
+
+    block_size: Annotated[Count, Field(le=10_000)] | None = None
+
+    @abstractmethod
+    def ratios(self, setting: Setting) -> list[int]: ...
+
+    def shares(self, setting: Setting) -> Shares:
+        ratios = self.ratios(setting)
+
+        def shares(prob_best: list[float], active: list[int], enrolled: int) -> list[float]:
+            total = sum(ratios[arm] for arm in active)
+            return [ratio / total if arm in active else 0.0 for arm, ratio in enumerate(ratios)]
+
+        return shares
+
+    def update_interval(self) -> None:
+        return None
+
+    def block(self, setting: Setting) -> list[int] | None:
+        if self.block_size is None:
+            return None
+        ratios = self.ratios(setting)
+        if self.block_size % sum(ratios):
+            raise SpecError(
+                "block_size", f"got {self.block_size}. Use a multiple of {sum(ratios)}."
+            )
+        return [ratio * self.block_size // sum(ratios) for ratio in ratios]
+
+    def _describe_blocks(self) -> str:
+        return f", in permuted blocks of {self.block_size}." if self.block_size else "."
+
+
+class Equal(Unadaptive):
+    rule: Literal["equal"] = "equal"
+
+    def ratios(self, setting: Setting) -> list[int]:
+        return [1] * len(setting.arms)
+
+    def describe_rule(self) -> str:
+        return f"every open arm is equally likely{self._describe_blocks()}"
+
+
+class FixedRatio(Unadaptive):
+    rule: Literal["fixed"] = "fixed"
+    ratio: Table[Count] = Field(description="whole numbers by arm, as { control = 1, new = 2 }")
+
+    def ratios(self, setting: Setting) -> list[int]:
+        return by_arm(self.ratio, setting.arms, "ratio")
+
+    def describe_rule(self) -> str:
+        ratio = ":".join(map(str, self.ratio.values()))
+        return (
+            f"patients go to {':'.join(self.ratio)} in the ratio {ratio}{self._describe_blocks()}"
+        )
+
+
+class Adaptive(Allocation):
+    """Shares in proportion to γ raised to `power`, within limits that always hold."""
+
+    rule: Literal["adaptive"] = "adaptive"
+    power: Annotated[
+        AsNumber[NonNegative] | AsText[Literal["n/2N"]], one_of('a number, or "n/2N"')
+    ] = 1.0
+    min: PerArm[Share] | None = None
+    max: PerArm[Annotated[Share, Field(gt=0)]] | None = None
+    fixed: Table[Probability] = FrozenDict()
+    control: (
+        Annotated[
+            AsNumber[Probability] | AsText[Literal["sqrt", "match"]],
+            one_of('a share, "sqrt" or "match"'),
+        ]
+        | None
+    ) = None
+    update: Annotated[
+        AsNumber[Count] | AsText[Literal["every_patient", "at_looks"]],
+        one_of('"every_patient", "at_looks" or the size of a cohort'),
+    ] = "every_patient"
+
+    def update_interval(self) -> int:
+        return self.update if isinstance(self.update, int) else int(self.update == "every_patient")
+
+    def shares(self, setting: Setting) -> Shares:
+        if self.power == 1 and not (self.min or self.max or self.fixed or self.control):
+            return lambda prob_best, active, enrolled: prob_best
+        floors = by_arm(self.min, setting.arms, "min", 0.0)
+        caps = by_arm(self.max, setting.arms, "max", 1.0)
+        self._check(setting, floors, caps)
+        fixed_shares, control = self._fixed_shares(setting), setting.control
+
+        def shares(prob_best: list[float], active: list[int], enrolled: int) -> list[float]:
+            result = fixed_shares(active)
+            free = [arm for arm in active if not result[arm]]
+            if not free:
+                return [share / sum(result) for share in result]
+            gammas = {arm: max(prob_best[arm], LEAST_GAMMA) for arm in free}
+            if self.control == "match":
+                rivals = [max(prob_best[arm], LEAST_GAMMA) for arm in active if arm != control]
+                gammas[control or 0] = max(rivals, default=1.0)
+            power = enrolled / (2 * setting.patients) if self.power == "n/2N" else self.power
+            top = max(gammas.values())
+            weights = [max((gamma / top) ** power, 1e-200) for gamma in gammas.values()]
+            limits = [floors[arm] for arm in free], [caps[arm] for arm in free]
+            left = max(1 - sum(result), 0.0)
+            for arm, share in zip(free, share_within(left, weights, *limits), strict=True):
+                result[arm] = share
+            return result if left else [share / sum(result) for share in result]
+
+        return shares
+
+    def _fixed_shares(self, setting: Setting) -> Callable[[list[int]], list[float]]:
+        """Each open arm's share where that does not depend on γ, and otherwise 0."""
+        fixed = by_arm(self.fixed, setting.arms, "fixed", 0.0)
+
+        def fixed_shares(active: list[int]) -> list[float]:
+            shares = [share if arm in active else 0.0 for arm, share in enumerate(fixed)]
+            if setting.control is not None and self.control not in (None, "match"):
+                square_root = 1 / (1 + math.sqrt(len(active) - 1))
+                shares[setting.control] = square_root if self.control == "sqrt" else self.control
+            return shares
+
+        return fixed_shares
+
+    def _check(self, setting: Setting, floors: list[float], caps: list[float]) -> None:
+        arms = setting.arms
+        if self.control is not None:
+            if setting.control is None:
+                raise SpecError("control", 'needs a control arm. Add control = "..." to the study.')
+            if arms[setting.control] in self.fixed:
+                raise SpecError("control", "is also given a share under fixed. Keep one of them.")
+        fixed = self._fixed_shares(setting)(list(range(len(arms))))
+        for key in ("min", "max"):
+            limits = getattr(self, key)
+            for arm in limits if isinstance(limits, dict) else ():
+                if fixed[arms.index(arm)]:
+                    raise SpecError((key, arm), "limits an arm whose share is fixed. Remove it.")
+        for arm, floor, cap in zip(arms, floors, caps, strict=True):
+            if floor > cap:
+                raise SpecError(
+                    "min", f"is {floor:g} for {arm}, above its max of {cap:g}. Lower it."
+                )
+        least = sum(share or floor for share, floor in zip(fixed, floors, strict=True))
+        most = sum(share or cap for share, cap in zip(fixed, caps, strict=True))
+        if sum(fixed) > 1 + 1e-9 or (sum(fixed) > 1 - 1e-9 and not all(fixed)):
+            raise SpecError("fixed", f"shares sum to {sum(fixed):g}. Leave room for every arm.")
+        if least > 1 + 1e-9:
+            raise SpecError("min", f"got {self.min}, so shares sum to {least:g} or more. Lower it.")
+        if most < 1 - 1e-9:
+            key = "fixed" if all(fixed) else "max"
+            raise SpecError(
+                key, f"got {getattr(self, key)}, so shares sum to {most:g} at most. Raise it."
+            )
+
+    def describe_rule(self) -> str:
+        raised = "" if self.power == 1 else f", raised to the power {self.power}"
+        when = {1: "for every patient", 0: "at each look"}.get(self.update_interval())
+        words = [
+            f"each arm's chance follows its posterior probability of being best{raised}, "
+            f"updated {when or f'every {self.update} patients'}."
+        ]
+        for word, limit in (("at least", self.min), ("at most", self.max), ("exactly", self.fixed)):
+            if isinstance(limit, dict):
+                words += [f"{arm} gets {word} {100 * share:g}%." for arm, share in limit.items()]
+            elif limit is not None:
+                words.append(f"Each adaptive arm gets {word} {100 * limit:g}%.")
+        if self.control == "sqrt":
+            words.append("With m other arms open, the control gets √m times their average share.")
+        elif self.control == "match":
+            words.append("The control is weighted like the best of the other arms.")
+        elif self.control is not None:
+            words.append(f"The control gets exactly {100 * self.control:g}%.")
+        return " ".join(words)
+
+
+AnyAllocation = Annotated[Allocation, variants(Allocation, "rule", Adaptive, Equal, FixedRatio)]
