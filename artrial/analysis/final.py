@@ -1,8 +1,12 @@
 """What a design's final analysis must provide."""
 
 from abc import abstractmethod
+from typing import Annotated, Literal
 
-from artrial.base.spec import Probability, Spec
+from pydantic import Field
+
+from artrial.base.errors import InputError
+from artrial.base.spec import Count, Probability, Spec
 from artrial.data.estimates import Estimates
 from artrial.data.patients import Patients
 
@@ -11,7 +15,7 @@ class Analysis(Spec):
     """An analysis run on each simulated trial. Subclass it to pass your own from Python.
 
     `simulate` sets each row against the scenario's true value of that quantity, and counts a
-    rejection where the row's p-value is below 1 - `confidence_level`.
+    rejection where the row's p-value is at most 1 - `confidence_level`.
     """
 
     kind: str = "custom"
@@ -35,3 +39,16 @@ class Analysis(Spec):
     def describe(self) -> str:
         """The analysis in a few plain words."""
         return f"a {self.kind} analysis"
+
+
+class Rerandomization(Analysis):
+    """The re-randomization test. It replays the design, so it is the engine that runs it."""
+
+    kind: Literal["rerandomization"] = "rerandomization"
+    resamples: Annotated[Count, Field(ge=19, le=1_000_000)] = 199
+
+    def run(self, patients: Patients, *, reference: str, seed: int) -> Estimates:
+        raise InputError("This test needs the design too. Call artrial.rerandomization_test.")
+
+    def describe(self) -> str:
+        return f"a re-randomization test with {self.resamples} replays"

@@ -1,0 +1,95 @@
+"""A design: how the trial is run."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from artrial.analysis.final import Analysis, Rerandomization
+from artrial.analysis.one_stage import Conditional, Cox, Lag, LogRank, RestrictedMean
+from artrial.analysis.smart.final import ResidualLife, Smart
+from artrial.base.spec import (
+    AsTable,
+    AsText,
+    FrozenDict,
+    Name,
+    NonNegative,
+    Spec,
+    SpecError,
+    Table,
+    one_of,
+    variants,
+)
+from artrial.decisions.allocation import AnyAllocation, Equal
+from artrial.decisions.stopping import Stopping
+from artrial.posterior.models import AnyModel
+
+ANALYSES = (LogRank, Cox, RestrictedMean, Conditional, Lag, Smart, ResidualLife, Rerandomization)
+AnyAnalysis = Annotated[Analysis, variants(Analysis, "kind", *ANALYSES)]
+ModelChoice = Annotated[AsText[Name] | AsTable[AnyModel], one_of("the name of a model")]
+
+
+class SecondRandomization(Spec):
+    """How responders are re-randomized, separately within each first arm.
+
+    An adaptive rule needs a `model`, which is fitted to survival after re-randomization.
+    """
+
+    allocation: AnyAllocation = Field(description='a rule, such as { rule = "equal" }')
+    model: ModelChoice | None = None
+
+    @model_validator(mode="after")
+    def _model_if_adaptive(self) -> Self:
+        interval = self.allocation.update_interval()
+        if interval == 0:
+            raise SpecError("allocation.update", "cannot be at looks here. Give a cohort's size.")
+        if interval is not None and self.model is None:
+            raise SpecError("model", "is missing. An adaptive second stage needs one.")
+        if interval is None and self.model is not None:
+            raise SpecError("model", "is not used by this rule. Remove it.")
+        return self
+
+
+class Design(Spec):
+    """`follow_up` counts from the last patient's entry, whether or not the trial stops early."""
+
+    model: ModelChoice = Field(description="the name of one of the study's models")
+    follow_up: NonNegative = Field(description="the time from the last entry to the final analysis")
+    allocation: AnyAllocation = Field(description='a rule, such as { rule = "adaptive" }')
+    stopping: Stopping | None = None
+    select: Literal["best", "winner"] = "best"
+    second_stage: SecondRandomization | None = None
+    analyses: Table[AnyAnalysis] = FrozenDict()
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if self.allocation.update_interval() == 0 and not (self.stopping and self.stopping.looks):
+            raise SpecError(
+                "allocation.update", "is at looks, but there are none. Add stopping.looks."
+            )
+        if self.select == "winner" and not self.can_declare_winner:
+            raise SpecError(
+                "select", "is the winner, but no rule names one. Add stopping.superiority."
+            )
+        return self
+
+    @property
+    def is_adaptive(self) -> bool:
+        second = self.second_stage
+        return self.allocation.update_interval() is not None or bool(second and second.model)
+
+    @property
+    def can_declare_winner(self) -> bool:
+        return self.stopping is not None and self.stopping.superiority is not None
+
+    def equal_twin(self) -> Design:
+        """This design with equal allocation in place of each adaptive rule."""
+        changes: dict[str, object] = {}
+        if self.allocation.update_interval() is not None:
+            changes["allocation"] = Equal(burn_in=self.allocation.burn_in)
+        if self.second_stage and self.second_stage.model:
+            changes["second_stage"] = {
+                "allocation": Equal(burn_in=self.second_stage.allocation.burn_in)
+            }
+        return self.with_changes(changes)

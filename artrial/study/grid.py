@@ -1,0 +1,94 @@
+"""Expanding `like` and `sweep` in a study file's designs and scenarios."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from artrial.base.errors import suggest
+from artrial.base.spec import Spec, SpecError, changed, displace, under
+from artrial.truth.event_times import FAMILIES
+
+MOST_IN_SWEEP = 1000
+_ALTERNATIVES = tuple({group for family in FAMILIES for group in family.alternatives})
+
+
+def expand(tables: Any) -> Any:
+    """The designs or scenarios, each written out in full."""
+    if not isinstance(tables, Mapping):
+        return tables
+    expanded: dict[str, Any] = {}
+    for name in tables:
+        with under(name):
+            table = _inherit(tables, name, ())
+            found = dict(_sweep(name, table)) if isinstance(table, dict) else {name: table}
+        expanded |= found
+    return expanded
+
+
+def _inherit(tables: Mapping[str, Any], name: str, children: tuple[str, ...]) -> Any:
+    """A key replaces the parent's key of that name, any other way of saying it, and its sweep."""
+    table = tables[name]
+    if not isinstance(table, dict) or "like" not in table:
+        return table
+    parent, own = table["like"], {key: value for key, value in table.items() if key != "like"}
+    if not isinstance(parent, str) or not isinstance(tables.get(parent), dict):
+        raise SpecError("like", f"{parent!r} is not defined. {suggest(parent, tables)}")
+    if parent in (*children, name):
+        circle = " -> ".join((*children, name, parent))
+        raise SpecError("like", f"goes in a circle ({circle}). Write one of them out in full.")
+    inherited = _inherit(tables, parent, (*children, name))
+    for key in own:
+        inherited = displace(inherited, key, _ALTERNATIVES)
+    if isinstance(inherited.get("sweep"), dict):
+        kept = {
+            key: values
+            for key, values in inherited["sweep"].items()
+            if key.split(".")[0] not in own
+        }
+        inherited = inherited | {"sweep": kept}
+    return inherited | own
+
+
+def _sweep(name: str, table: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    base = {key: value for key, value in table.items() if key != "sweep"}
+    with under("sweep"):
+        axes = dict(_axes(table.get("sweep", {}), ()))
+        if (size := math.prod(map(len, axes.values()))) > MOST_IN_SWEEP:
+            raise SpecError((), f"makes {size:,} combinations. Keep to {MOST_IN_SWEEP:,}.")
+    for key in axes:
+        base = displace(base, key.split(".")[0], _ALTERNATIVES)
+    for values in itertools.product(*axes.values()):
+        label = name
+        for key, value in zip(axes, values, strict=True):
+            label = sweep_name(label, key, value)
+        yield label, changed(base, dict(zip(axes, values, strict=True)))
+
+
+def _axes(sweep: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[Any]]]:
+    """Dotted keys with their values. TOML reads an unquoted dotted key as nested tables."""
+    if isinstance(sweep, dict):
+        for key, inner in sweep.items():
+            yield from _axes(inner, (*path, key))
+    elif path and isinstance(sweep, list) and sweep:
+        yield ".".join(path), sweep
+    else:
+        raise SpecError(path, f"got {sweep!r}. Give each key a list, as {{ median = [6, 12] }}.")
+
+
+def sweep_name(name: str, key: str, value: Any) -> str:
+    """`adaptive[allocation.burn_in=30]`, with a comma before each further key."""
+    setting = f"{key}={_label(value)}"
+    return f"{name[:-1]},{setting}]" if name.endswith("]") else f"{name}[{setting}]"
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, Spec):
+        value = value.to_dict()
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}={_label(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "(" + ",".join(map(_label, value)) + ")"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
