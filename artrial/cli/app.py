@@ -9,9 +9,11 @@ from typing import Annotated, Any
 import typer
 
 from artrial.base.errors import ArtrialError, InputError, Note
+from artrial.base.spec import SpecError
 from artrial.base.version import __version__
-from artrial.cli import one_stage, two_stage
+from artrial.cli import conduct, one_stage, studies, two_stage, validation
 from artrial.cli.output import say
+from artrial.data.layout import option
 
 _PLAIN: dict[str, Any] = {
     "no_args_is_help": True,
@@ -21,8 +23,21 @@ _PLAIN: dict[str, Any] = {
 app = typer.Typer(pretty_exceptions_enable=False, **_PLAIN)
 analyze = typer.Typer(help="Analyse a finished trial.", **_PLAIN)
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+COMMANDS: dict[str, Callable[..., None]] = {
+    "init": studies.init,
+    "check": studies.check,
+    "simulate": studies.simulate,
+    "replay": studies.replay,
+    "calibrate": studies.calibrate,
+    "report": studies.report,
+    "verify": validation.verify,
+    "reproduce": validation.reproduce,
+    "prior": conduct.prior,
+    "allocate": conduct.allocate,
+}
 ANALYSES: dict[str, Callable[..., None]] = {
+    "posterior": conduct.posterior,
+    "rerandomization": conduct.rerandomization,
     "smart": two_stage.smart,
     "residual-life": two_stage.residual_life,
     "conditional": one_stage.conditional,
@@ -68,6 +83,12 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = show  # type: ignore[assignment]
         try:
             app(arguments, prog_name="artrial")
+        except (
+            SpecError
+        ) as error:  # A study file's are reported with its name; this is an option's.
+            where = f"{option(str(error.key[0]))}: " if error.key else ""
+            say(f"Error: {where}{error.problem}")
+            sys.exit(2)
         except ArtrialError as error:
             say(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -26,6 +26,12 @@ DataFile = Annotated[Path, Argument(metavar="DATA", help="A patient file.")]
 OutputFormat = Annotated[Format, Option("--format", help="How to print the result.")]
 SamplerName = Annotated[Sampler, Option(help="How to compute the posterior.")]
 OneDesign = Annotated[str | None, Option(help="The design, if the study has several.")]
+Designs = Annotated[
+    list[str] | None, Option(metavar="NAME", help="Only this design. Repeat it for more.")
+]
+Scenarios = Annotated[
+    list[str] | None, Option(metavar="NAME", help="Only this scenario. Repeat it for more.")
+]
 Trials = Annotated[int | None, Option(help="Simulated trials for each design and scenario.")]
 StudySeed = Annotated[int | None, Option(help="Replaces the study's seed.")]
 Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]

@@ -3,15 +3,26 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import json
 import math
+import re
+import shutil
 import sys
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+
+from rich.cells import cell_len
 
 from artrial.cli.options import Format
 
 if TYPE_CHECKING:
     import pandas as pd
+
+LONGEST_WORD = 28
+_FIGURE = re.compile(r"[-+0-9.,e%() ]*|-?inf")
 
 
 def say(message: str) -> None:
@@ -23,6 +34,12 @@ def emit(frame: pd.DataFrame, form: Format, title: str | None = None) -> None:
     """Print a result. The title is shown only in a table."""
     columns = [str(name) for name in frame.columns]
     rows = [[_plain(cell) for cell in row] for row in frame.astype(object).to_numpy().tolist()]
+    emit_rows(columns, rows, form, title)
+
+
+def emit_rows(
+    columns: Sequence[str], rows: Sequence[Sequence[Any]], form: Format, title: str | None = None
+) -> None:
     if form is Format.json:
         records = [
             json.dumps(dict(zip(columns, map(_finite, row), strict=True)), allow_nan=False)
@@ -36,37 +53,77 @@ def emit(frame: pd.DataFrame, form: Format, title: str | None = None) -> None:
         print_table(columns, rows, title)
 
 
-def print_table(columns: list[str], rows: list[list[Any]], title: str | None = None) -> None:
-    """Print rows in aligned columns, leaving out empty ones. Text wraps; numbers are never cut."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
+def print_table(
+    columns: Sequence[str], rows: Sequence[Sequence[Any]], title: str | None = None
+) -> None:
+    """Print rows in aligned columns, leaving out empty ones. A shorter row is a heading."""
+    full = [row for row in rows if len(row) == len(columns)]
     kept = [
-        at for at in range(len(columns)) if not rows or any(row[at] is not None for row in rows)
+        at for at in range(len(columns)) if not full or any(row[at] is not None for row in full)
     ]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    cells = [[_readable(row[at]) for at in kept] for row in rows]
-    narrowest = 0
-    for place, at in enumerate(kept):
-        numeric = any(isinstance(row[at], int | float) for row in rows)
-        words = [word for row in [*cells, [columns[at]] * len(kept)] for word in row[place].split()]
-        width = min(max(map(len, words), default=1), 32)
-        narrowest += width + 2
-        table.add_column(
-            Text(columns[at]),
-            justify="right" if numeric else "left",
-            overflow="fold",
-            min_width=width,
-        )
-    for row in cells:
-        table.add_row(*map(Text, row))
-    console = Console(highlight=False)
-    console.width = max(console.width, narrowest)
+    layout = [_Column.of(columns[at], [_readable(row[at]) for row in full]) for at in kept]
+    while sum(column.width + 2 for column in layout) - 2 > width():
+        loosest = max(layout, key=lambda column: column.width - column.least)
+        if loosest.width <= loosest.least:
+            break
+        loosest.width -= 1
+
+    def print_row(cells: list[str]) -> None:
+        wrapped = [column.lines(cell) for column, cell in zip(layout, cells, strict=True)]
+        for parts in itertools.zip_longest(*wrapped, fillvalue=""):
+            print(
+                "  ".join(
+                    column.padded(part) for column, part in zip(layout, parts, strict=True)
+                ).rstrip()
+            )
+
     if title:
-        console.print(Text(title, style="bold"))
-    console.print(table)
+        print_text(title)
+    print_row([columns[at] for at in kept])
+    print_row(["-" * column.width for column in layout])
+    for row in rows:
+        if len(row) < len(columns):
+            print_text(f"[{row[0]}]")
+        else:
+            print_row([_readable(row[at]) for at in kept])
+
+
+@dataclass
+class _Column:
+    """Text wraps when the terminal is narrow. Numbers are never cut."""
+
+    width: int
+    least: int
+    is_figures: bool
+
+    @classmethod
+    def of(cls, heading: str, cells: list[str]) -> _Column:
+        is_figures = all(_FIGURE.fullmatch(cell) for cell in cells)
+        words = " ".join([heading] if is_figures else [heading, *cells]).split()
+        least = min(max(map(cell_len, words), default=1), LONGEST_WORD)
+        widest = max(map(cell_len, ["-", *cells]))
+        return cls(max(widest, cell_len(heading)), max(least, widest * is_figures), is_figures)
+
+    def lines(self, cell: str) -> list[str]:
+        return textwrap.wrap(cell, self.width)
+
+    def padded(self, text: str) -> str:
+        gap = " " * (self.width - cell_len(text))
+        return gap + text if self.is_figures else text + gap
+
+
+def print_text(text: str, indent: str = "") -> None:
+    """Print paragraphs, wrapped to the terminal."""
+    for paragraph in text.split("\n"):
+        print(
+            textwrap.fill(
+                paragraph, min(width(), 100), initial_indent=indent, subsequent_indent=indent
+            )
+        )
+
+
+def width() -> int:
+    return max(shutil.get_terminal_size((80, 24)).columns, 40)
 
 
 def _plain(cell: Any) -> Any:

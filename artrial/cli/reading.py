@@ -7,8 +7,6 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from artrial.base.errors import InputError
-from artrial.base.spec import SpecError
 from artrial.cli.options import pairs
 from artrial.data.layout import Layout, option
 from artrial.data.units import DAYS
@@ -75,8 +73,4 @@ def _parameter(key: str) -> inspect.Parameter:
 
 def _layout(given: dict[str, Any]) -> Layout:
     given["reference"] = pairs(given.get("reference"), "--reference") or None
-    try:
-        return Layout(**given)
-    except SpecError as error:
-        where = f"{option(str(error.key[0]))}: " if error.key else ""
-        raise InputError(where + error.problem) from None
+    return Layout(**given)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -32,6 +33,18 @@ def literal(text: object) -> str:
     """A label that matplotlib neither reads as mathematics nor hides from the legend."""
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def title(text: str, width: int = 36) -> str:
+    """A user's name as a title or a tick label, folded so that it cannot crowd out the plot."""
+    return "\n".join(map(literal, textwrap.wrap(text, width, max_lines=4, placeholder="…")))
+
+
+def legend(ax: Axes) -> None:
+    entries = len(ax.get_legend_handles_labels()[1])
+    ax.legend(
+        fontsize="small", framealpha=0.8, edgecolor="none", ncols=1 + entries // 7, handlelength=1.6
+    )
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -1,0 +1,213 @@
+"""The commands that take real patients through a study's own models."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import artrial
+from artrial.base.errors import InputError
+from artrial.base.files import write_whole
+from artrial.cli.options import (
+    ConfidenceLevel,
+    Covariates,
+    DataFile,
+    Format,
+    OneDesign,
+    OutputFormat,
+    PlotFile,
+    Sampler,
+    SamplerName,
+    Scheduler,
+    Seed,
+    StudyFile,
+    WorkerCount,
+    names,
+    number,
+    numbers,
+    pairs,
+)
+from artrial.cli.output import emit, say
+from artrial.cli.reading import with_layout
+from artrial.data.layout import Layout
+from artrial.report.style import check_plot_path, save
+
+StudyOption = Annotated[Path, Option("--study", metavar="FILE", help="The study that was run.")]
+
+
+@with_layout(without=["arm", "probability"])
+def prior(
+    data: DataFile,
+    layout: Layout,
+    covariates: Covariates = None,
+    window: Annotated[
+        float | None,
+        Option(metavar="T", help="The time for survival by subgroup, and for isotonic priors."),
+    ] = None,
+    typical: Annotated[
+        str | None,
+        Option(
+            metavar="NAME=VALUE,...",
+            help="The patient for unadjusted priors.",
+            show_default="the medians",
+        ),
+    ] = None,
+    inflate_rate: Annotated[float, Option(help="Multiplies the log rate's variance.")] = 20.0,
+    inflate_effects: Annotated[float, Option(help="Multiplies the effects' variances.")] = 10.0,
+    inflate_shape: Annotated[float, Option(help="Multiplies the log shape's variance.")] = 1.5,
+    bayes: Annotated[bool, Option(help="Fit in PyMC as well as by maximum likelihood.")] = True,
+    write: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the [models] blocks to this new file.")
+    ] = None,
+    seed: Seed = 0,
+    confidence_level: ConfidenceLevel = 0.95,
+    plot: PlotFile = None,
+    form: OutputFormat = Format.table,
+) -> None:
+    """Fit historical patients, and make a trial's priors from them."""
+    check_plot_path(plot)
+    if write and write.exists() and not (write.is_file() and _holds_only_priors(write)):
+        raise InputError(
+            f"--write: {write} holds other things. Name a new file, and append it to the study."
+        )
+    found = artrial.fit_prior(
+        data,
+        covariates=names(covariates),
+        window=window,
+        typical={
+            name: number(value, "--typical") for name, value in pairs(typical, "--typical").items()
+        },
+        inflate_rate=inflate_rate,
+        inflate_effects=inflate_effects,
+        inflate_shape=inflate_shape,
+        bayes=bayes,
+        seed=seed,
+        confidence_level=confidence_level,
+        layout=layout,
+    )
+    if plot:
+        from artrial.report.prior_plots import prior_figure
+
+        save(prior_figure(found), plot)
+    emit(found.table, form)
+    if write:
+        write_whole(write, found.toml.encode())
+        say(f"The priors are in {write}. Append them to a study file.")
+    elif form is Format.table:
+        print(found.toml, end="")
+
+
+def _holds_only_priors(path: Path) -> bool:
+    content = path.read_bytes()
+    return content.startswith(b"\n# Priors from") and b"[designs" not in content
+
+
+@with_layout(without=["reference", "probability"])
+def allocate(
+    study: StudyFile,
+    data: DataFile,
+    layout: Layout,
+    design: OneDesign = None,
+    as_of: Annotated[
+        str | None,
+        Option(
+            metavar="DATE-OR-TIME",
+            help="When the next patient arrives.",
+            show_default="the latest contact",
+        ),
+    ] = None,
+    sampler: SamplerName = Sampler.quadrature,
+    dropped: Annotated[
+        str | None,
+        Option(
+            metavar="A,B|none", help="The arms that are closed.", show_default="as the looks give"
+        ),
+    ] = None,
+    draw: Annotated[
+        str | None, Option(metavar="ID", help="Assign the patient with this id.")
+    ] = None,
+    log: Annotated[Path | None, Option(metavar="FILE", help="The log of assignments.")] = None,
+    seed: Annotated[int | None, Option(min=0, help="The trial's secret seed, for --draw.")] = None,
+    form: OutputFormat = Format.table,
+) -> None:
+    """γ and the allocation probabilities for a real trial's next patient.
+
+    This is not a validated randomization system.
+    """
+    table = artrial.allocate(
+        study,
+        data,
+        design=design,
+        as_of=as_of,
+        sampler=sampler.value,
+        dropped=None if dropped is None else [] if dropped == "none" else names(dropped),
+        draw=draw,
+        log=log,
+        seed=seed,
+        layout=layout,
+    )
+    emit(table, form)
+
+
+@with_layout(without=["reference", "probability"])
+def posterior(
+    data: DataFile,
+    layout: Layout,
+    study: StudyOption,
+    design: OneDesign = None,
+    priors: Annotated[
+        str | None, Option(metavar="A,B", help="Other models to show beside it.")
+    ] = None,
+    at: Annotated[
+        str | None, Option(metavar="T,T", help="Times at which to give survival.")
+    ] = None,
+    draws: Annotated[int, Option(help="The draws in each of four chains.")] = 2000,
+    seed: Seed = 0,
+    confidence_level: ConfidenceLevel = 0.95,
+    plot: PlotFile = None,
+    form: OutputFormat = Format.table,
+) -> None:
+    """The final Bayesian analysis, in PyMC."""
+    check_plot_path(plot)
+    found = artrial.analyze_posterior(
+        data,
+        study=study,
+        design=design,
+        priors=names(priors),
+        at=numbers(at, "--at"),
+        draws=draws,
+        seed=seed,
+        confidence_level=confidence_level,
+        layout=layout,
+    )
+    if plot:
+        from artrial.report.prior_plots import posterior_figure
+
+        save(posterior_figure(found), plot)
+    emit(found.table, form)
+
+
+@with_layout(without=["reference", "probability"])
+def rerandomization(
+    data: DataFile,
+    layout: Layout,
+    study: StudyOption,
+    design: OneDesign = None,
+    resamples: Annotated[int, Option(metavar="N", help="The number of replays.")] = 1999,
+    seed: Seed = 0,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    form: OutputFormat = Format.table,
+) -> None:
+    """A p-value that stays valid under drift, from replaying the design."""
+    found = artrial.rerandomization_test(
+        data,
+        study=study,
+        design=design,
+        resamples=resamples,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        layout=layout,
+    )
+    emit(found.table, form)

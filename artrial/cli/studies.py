@@ -1,0 +1,292 @@
+"""The commands that design a trial: init, check, simulate, replay, calibrate and report."""
+
+import enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import artrial
+from artrial.base.errors import InputError
+from artrial.cli.options import (
+    Designs,
+    Format,
+    OneDesign,
+    OutputFormat,
+    PlotFile,
+    Sampler,
+    SamplerName,
+    Scenarios,
+    Scheduler,
+    StudyFile,
+    StudySeed,
+    Trials,
+    WorkerCount,
+)
+from artrial.cli.output import emit, emit_rows, print_table, print_text, say
+from artrial.report.style import check_plot_path, panels, save
+
+if TYPE_CHECKING:
+    from artrial.runs.results import Results
+
+RESULTS_FOLDER = Path("artrial-results")
+
+
+class ResultsTable(enum.StrEnum):
+    summary = "summary"
+    differences = "differences"
+    analyses = "analyses"
+
+
+class ReplayTable(enum.StrEnum):
+    patients = "patients"
+    looks = "looks"
+
+
+def init(
+    example: Annotated[str | None, Argument(help="Leave it out to list the examples.")] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path(),
+    form: OutputFormat = Format.table,
+) -> None:
+    """List the example studies, or write one to start from."""
+    if example is None:
+        emit_rows(["example", "title"], list(artrial.list_examples().items()), form)
+        say("Write one with: artrial init EXAMPLE")
+        return
+    written = artrial.write_example(example, out)
+    emit_rows(["file"], [[str(path)] for path in written], form)
+    say(f"Next: artrial check {written[0]}")
+
+
+def check(study: StudyFile, form: OutputFormat = Format.table) -> None:
+    """Validate a study, and describe it in plain words."""
+    from artrial.study.description import Part, describe_study
+    from artrial.study.plausibility import check_priors
+
+    loaded = artrial.load_study(study)
+    check_priors(loaded, list(loaded.designs), list(loaded.scenarios))
+    parts = describe_study(loaded)
+    if form is not Format.table:
+        emit_rows(
+            Part._fields, [(part.section, part.name or None, part.text) for part in parts], form
+        )
+        return
+    for section, name, text in parts:
+        print_text(f"\n{section.capitalize()} {name}" if name else text)
+        if name:
+            print_text(text, indent="  ")
+
+
+def simulate(
+    study: StudyFile,
+    trials: Trials = None,
+    seed: StudySeed = None,
+    design: Designs = None,
+    scenario: Scenarios = None,
+    twins: Annotated[
+        bool, Option("--twins", help="Also run each adaptive design with equal allocation.")
+    ] = False,
+    mcse: Annotated[
+        float | None,
+        Option(metavar="P", help="Go on until every share has this Monte Carlo error."),
+    ] = None,
+    sampler: SamplerName = Sampler.quadrature,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="DIR", help="Where to keep the trials.", show_default=f"{RESULTS_FOLDER}/STUDY"
+        ),
+    ] = None,
+    store: Annotated[bool, Option(help="Whether to keep them at all.")] = True,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    show: Annotated[ResultsTable, Option(help="What to print.")] = ResultsTable.summary,
+    versus: Annotated[
+        str | None,
+        Option(
+            metavar="DESIGN",
+            help="Print differences from this design.",
+            show_default="each one's twin",
+        ),
+    ] = None,
+    form: OutputFormat = Format.table,
+) -> None:
+    """Simulate a study's designs, and print their operating characteristics."""
+    if out and not store:
+        raise InputError("--out names a folder, and --no-store keeps nothing. Give one of them.")
+    if versus and show is ResultsTable.analyses:
+        raise InputError("--versus is for --show differences. Leave one of them out.")
+    folder = out or (RESULTS_FOLDER / study.stem if store else None)
+    try:
+        results = artrial.simulate(
+            study,
+            trials=trials,
+            seed=seed,
+            designs=design,
+            scenarios=scenario,
+            sampler=sampler.value,
+            twins=twins,
+            mcse=mcse,
+            out=folder,
+            workers=workers,
+            scheduler=scheduler,
+        )
+    except KeyboardInterrupt:
+        say(
+            f"Stopped. Finished trials are in {folder}; the same command resumes."
+            if folder
+            else "Stopped."
+        )
+        raise
+    if folder:
+        say(f"The trials are stored in {folder}.")
+    if versus or show is ResultsTable.differences:
+        emit(results.differences(versus), form)
+    elif show is ResultsTable.analyses:
+        emit(results.analyses(), form)
+    else:
+        _print_summary(results, form)
+
+
+def _print_summary(results: "Results", form: Format) -> None:
+    from artrial.report.tables import DETAILS, Tables
+
+    if form is not Format.table:
+        emit(results.summary(), form)
+        return
+    print_text(
+        f"{results.caption} Monte Carlo errors are in brackets; --format csv gives every metric."
+    )
+    tables = Tables(results)
+    for scenario in results.scenarios:
+        print_text(f"\nScenario {scenario}")
+        for block in [
+            tables.by_arm(scenario),
+            *tables.overall(scenario, 3, DETAILS),
+            *tables.analyses(scenario),
+        ]:
+            print()
+            print_table(block.columns, block.rows, block.title)
+
+
+def replay(
+    study: StudyFile,
+    design: OneDesign = None,
+    scenario: Annotated[str | None, Option(help="The scenario, if the study has several.")] = None,
+    trial: Annotated[int, Option(help="The trial's number, counted from 0.")] = 0,
+    before: Annotated[
+        int | None, Option(metavar="ID", help="Show the patients as known when this one arrived.")
+    ] = None,
+    seed: StudySeed = None,
+    sampler: SamplerName = Sampler.quadrature,
+    show: Annotated[ReplayTable, Option(help="What to print.")] = ReplayTable.patients,
+    plot: PlotFile = None,
+    form: OutputFormat = Format.table,
+) -> None:
+    """Print one simulated trial as a patient file, with γ at each arrival."""
+    check_plot_path(plot)
+    found = artrial.replay(
+        study,
+        design=design,
+        scenario=scenario,
+        trial=trial,
+        seed=seed,
+        sampler=sampler.value,
+        before=before,
+    )
+    if plot:
+        figure, (ax,) = panels(1, size=(6.4, 4.0))
+        artrial.plots.plot_trial(found, ax)
+        save(figure, plot)
+    say(f"{found.story} The patients are as of time {found.as_of!r}.")
+    emit(getattr(found, show), form)
+
+
+def calibrate(
+    study: StudyFile,
+    design: OneDesign = None,
+    tune: Annotated[
+        str | None,
+        Option(
+            metavar="KEY",
+            help="The key to tune.",
+            show_default="stopping.superiority or accrual.patients",
+        ),
+    ] = None,
+    type_1_error: Annotated[
+        float | None, Option(metavar="P", help="The type I error to hold.")
+    ] = None,
+    power: Annotated[float | None, Option(metavar="P", help="The power to reach.")] = None,
+    scenario: Scenarios = None,
+    upper_bound: Annotated[
+        bool, Option("--upper-bound", help="Hold the error at its upper 95% confidence bound.")
+    ] = False,
+    metric: Annotated[
+        str | None, Option(help="The metric, or the final analysis, to aim at.")
+    ] = None,
+    arm: Annotated[
+        str | None, Option(help="The metric's arm or contrast, if it has several.")
+    ] = None,
+    max_patients: Annotated[
+        int | None,
+        Option(min=1, help="The largest size to try.", show_default="ten times the study's"),
+    ] = None,
+    write: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the tuned study here.")
+    ] = None,
+    trials: Trials = None,
+    seed: StudySeed = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+    form: OutputFormat = Format.table,
+) -> None:
+    """Tune a threshold to a type I error, or the trial's size to a power."""
+    found = artrial.calibrate(
+        study,
+        design=design,
+        tune=tune,
+        type_1_error=type_1_error,
+        power=power,
+        scenarios=scenario,
+        upper_bound=upper_bound,
+        metric=metric,
+        arm=arm,
+        max_patients=max_patients,
+        write=write,
+        trials=trials,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    if form is Format.table:
+        emit(
+            found.table.drop(columns=["key", "value"]),
+            form,
+            f"{found.key} = {found.table['value'][0]}\n",
+        )
+    else:
+        emit(found.table, form)
+    if write:
+        say(f"The tuned study is in {write}.")
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder of stored results.")],
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="A web page, or with .xlsx the tables.",
+            show_default="DIR/report.html",
+        ),
+    ] = None,
+    excel: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the tables to this workbook.")
+    ] = None,
+    form: OutputFormat = Format.table,
+) -> None:
+    """Write the simulation report as one self-contained HTML file."""
+    results, out = artrial.load_results(folder), out or folder / "report.html"
+    written = [artrial.write_excel(results, excel)] if excel else []
+    write = artrial.write_excel if out.suffix.lower() == ".xlsx" else artrial.write_report
+    emit_rows(["file"], [[str(path)] for path in (write(results, out), *written)], form)
