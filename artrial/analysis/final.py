@@ -29,7 +29,7 @@ class Analysis(Spec):
         NaN where there is no estimate. An exception counts as a failure of this trial's analysis.
         """
 
-    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...]) -> None:
+    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...], reference: str) -> None:
         """Raise SpecError if this analysis does not suit a study with these arms."""
 
     def covariates_used(self) -> tuple[str, ...]:

@@ -33,7 +33,7 @@ class LogRank(Analysis):
         comparison.add_rank_test(self.weights, self.tie_correction, pairs=True)
         return comparison.estimates()
 
-    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...]) -> None:
+    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...], reference: str) -> None:
         if len(arms) < 2:
             raise SpecError("kind", "a rank test compares arms. Give the study two or more.")
 
@@ -53,7 +53,7 @@ class Cox(Analysis):
         comparison.add_cox(self.covariates, self.ties)
         return comparison.estimates()
 
-    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...]) -> None:
+    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...], reference: str) -> None:
         if len(arms) < 2 and not self.covariates:
             raise SpecError("covariates", "is missing. With one arm, a Cox model needs some.")
 
@@ -148,16 +148,16 @@ class Lag(Analysis):
         from artrial.analysis.lag.trial import LagTrial
 
         treated = self.treated or next(arm for arm in patients.arms if arm != reference)
-        if treated == reference:
-            raise SpecError("treated", f"'{treated}' is the reference arm. Name another.")
         trial = LagTrial(patients, treated, reference, self.covariates, self._settings(seed))
         return trial.in_simulation()
 
-    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...]) -> None:
+    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...], reference: str) -> None:
         if len(arms) < 2:
             raise SpecError("kind", "the lag model compares two arms. Give the study another.")
         if self.treated is None and len(arms) > 2:
             raise SpecError("treated", f"is missing. Name the treated arm: {listing(arms)}.")
+        if self.treated == reference:
+            raise SpecError("treated", f"'{reference}' is the reference arm. Name another.")
         if self.treated is not None and self.treated not in arms:
             hint = suggest(self.treated, arms)
             raise SpecError("treated", f"'{self.treated}' is not an arm. {hint}")

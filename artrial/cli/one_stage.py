@@ -1,15 +1,12 @@
 """The commands that analyse a trial with one randomization."""
 
 import enum
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
 from typer import Option
 
 from artrial.analysis.lag.settings import BOOTSTRAP, PERMUTATIONS
 from artrial.base.errors import InputError, note
-from artrial.base.spec import SpecError
 from artrial.cli.options import (
     ConfidenceLevel,
     Covariates,
@@ -25,7 +22,7 @@ from artrial.cli.options import (
 )
 from artrial.cli.output import emit
 from artrial.cli.reading import with_layout
-from artrial.data.layout import Layout, option
+from artrial.data.layout import Layout
 from artrial.report.style import check_plot_path, save
 
 
@@ -78,20 +75,19 @@ def conditional(
     from artrial.report.landmark_plots import conditional_figure
 
     check_plot_path(plot)
-    with _keys_as_options():
-        found = analyze_conditional(
-            data,
-            landmarks=numbers(landmarks, "--landmarks"),
-            at=numbers(at, "--at"),
-            covariates=names(covariates),
-            versus=versus,
-            confidence_level=confidence_level,
-            variance=variance,  # type: ignore[arg-type]
-            ties=ties,  # type: ignore[arg-type]
-            tie_correction=tie_correction,
-            include_landmark=include_landmark,
-            layout=layout,
-        )
+    found = analyze_conditional(
+        data,
+        landmarks=numbers(landmarks, "--landmarks"),
+        at=numbers(at, "--at"),
+        covariates=names(covariates),
+        versus=versus,
+        confidence_level=confidence_level,
+        variance=variance,  # type: ignore[arg-type]
+        ties=ties,  # type: ignore[arg-type]
+        tie_correction=tie_correction,
+        include_landmark=include_landmark,
+        layout=layout,
+    )
     if plot:
         save(conditional_figure(found), plot)
     emit(found.table if show is ConditionalTable.estimates else found.curves, form)
@@ -160,37 +156,27 @@ def lag(
         if bootstrap or permutations:
             note(f"--show {show} needs no bootstrap or permutations, so none are run.")
         bootstrap = permutations = 0
-    with _keys_as_options():
-        found = analyze_lag(
-            data,
-            treated=treated,
-            versus=versus,
-            covariates=names(covariates),
-            bootstrap=BOOTSTRAP if bootstrap is None else bootstrap,
-            permutations=PERMUTATIONS if permutations is None else permutations,
-            seed=seed,
-            confidence_level=confidence_level,
-            search=search,  # type: ignore[arg-type]
-            start_lag=start_lag,
-            stages=stages,
-            permute=permute,  # type: ignore[arg-type]
-            smoothing=smoothing,
-            max_lag=max_lag,
-            workers=workers,
-            scheduler=scheduler,
-            layout=layout,
-        )
+    found = analyze_lag(
+        data,
+        treated=treated,
+        versus=versus,
+        covariates=names(covariates),
+        bootstrap=BOOTSTRAP if bootstrap is None else bootstrap,
+        permutations=PERMUTATIONS if permutations is None else permutations,
+        seed=seed,
+        confidence_level=confidence_level,
+        search=search,  # type: ignore[arg-type]
+        start_lag=start_lag,
+        stages=stages,
+        permute=permute,  # type: ignore[arg-type]
+        smoothing=smoothing,
+        max_lag=max_lag,
+        workers=workers,
+        scheduler=scheduler,
+        layout=layout,
+    )
     if plot:
         save(lag_figure(found), plot)
     emit(found.table if show is LagTable.estimates else getattr(found, show), form)
     if show is LagTable.estimates and form is Format.table and len(found.groups):
         emit(found.groups, form, "\nChance of an event before the lag, by the tree's groups")
-
-
-@contextmanager
-def _keys_as_options() -> Iterator[None]:
-    """Report a mistake in a keyword under the name of its option."""
-    try:
-        yield
-    except SpecError as error:
-        raise InputError(f"{option(str(error.key[0]))}: {error.problem}") from None

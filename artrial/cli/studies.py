@@ -155,7 +155,8 @@ def _print_summary(results: "Results", form: Format) -> None:
         emit(results.summary(), form)
         return
     print_text(
-        f"{results.caption} Monte Carlo errors are in brackets; --format csv gives every metric."
+        f"{results.run['study']['title']}\n{results.caption} Monte Carlo errors are in brackets; "
+        "--format csv gives every metric."
     )
     tables = Tables(results)
     for scenario in results.scenarios:

@@ -94,7 +94,8 @@ class Trial:
 
     def at(self, time: float, value: object = None) -> simpy.Timeout:
         """An event at a calendar time."""
-        return self.env.timeout(max(time - self.env.now, 0.0), value)
+        delay = time - self.env.now
+        return simpy.Timeout(self.env, delay if delay > 0 else 0.0, value)
 
     def _accrue(self) -> Process:
         monitor, randomizer, register = self.monitor, self.randomizer, self.register
@@ -125,11 +126,12 @@ class Trial:
 
     def schedule_outcome(self, patient: int, entry: float, time: float, event: bool) -> None:
         due, delays = entry + time, self.cohort.reporting_delay
-        if delays is not None and due <= self.ends_at + self._instant:
+        if due > self.ends_at + self._instant:
+            return
+        if delays is not None:
             self._unreported[patient] = time, event
             due += delays.item(patient) * (event or self._is_binary)
-        if due <= self.ends_at + self._instant:
-            self.at(due - self._instant, (patient, time, event, due)).callbacks.append(self._report)
+        self.at(due - self._instant, (patient, time, event, due)).callbacks.append(self._report)
 
     def _report(self, report: Any) -> None:
         patient, time, event, now = report.value

@@ -97,9 +97,9 @@ def _stopping(rows: Columns, facts: Facts) -> Iterator[Metric]:
 
 
 def _error_rates(rows: Columns, facts: Facts) -> Iterator[Metric]:
-    false_claim = _over(rows, "superior", facts.not_superior).any(axis=0)
+    false_claim = _over(rows, "superior", facts.not_superior).sum(axis=0) > 0
     if facts.truly_superior:
-        yield _share("power", None, _over(rows, "superior", facts.truly_superior).any(axis=0))
+        yield _share("power", None, _over(rows, "superior", facts.truly_superior).sum(axis=0) > 0)
     else:
         yield _share("type_1_error", None, false_claim)
     if facts.not_superior:

@@ -180,7 +180,7 @@ class Recorder:
 
     @cached_property
     def _true_values(self) -> TrueValues:
-        return TrueValues(self._player.world)
+        return TrueValues(self._player.world, reference=self._protocol.reference)
 
 
 def join(batches: Iterable[Columns]) -> Columns:

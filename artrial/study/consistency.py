@@ -59,7 +59,7 @@ def check_design(study: Study, design: Design) -> None:
             _check_stage(study, second.model, second.allocation, second_setting)
     for name, analysis in design.analyses.items():
         with under("analyses", name):
-            analysis.check(study.arms, study.second_arms)
+            analysis.check(study.arms, study.second_arms, study.control or study.arms[0])
             if isinstance(analysis, Rerandomization):
                 if study.second_arms or len(study.arms) < 2:
                     raise SpecError("kind", "is for one randomization to two or more arms.")

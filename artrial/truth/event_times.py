@@ -80,7 +80,7 @@ class Scaled(EventTimes):
                 f"survival at {self.survival.time:g} {unit} {in_words(self.survival.probability)}"
             )
         if self.median is not None:
-            return f"median, in {unit}, {in_words(self.median)}"
+            return f"median ({unit}) {in_words(self.median)}"
         return f"{self.parameter.replace('_', ' ')} {in_words(getattr(self, self.parameter))}"
 
 

@@ -20,8 +20,8 @@ class TrueValues:
     A value is NaN where the scenario gives it no meaning, as for a hazard ratio that varies.
     """
 
-    def __init__(self, world: World, patients: int = 2**18) -> None:
-        self._world = world
+    def __init__(self, world: World, patients: int = 2**18, reference: int = 0) -> None:
+        self._world, self._reference = world, reference
         uniforms = lattice(patients)
         entry = world.accrual.time_to_expect(uniforms("entry") * world.accrual.patients, world.unit)
         cohort = world.draw(uniforms, entry, complete=True)
@@ -92,12 +92,12 @@ class TrueValues:
         return NAN
 
     def _delayed_effect(self, quantity: str) -> float:
-        """Defined for two arms that differ in nothing but the second's acceleration."""
+        """Defined for two arms that differ in nothing but the treated one's acceleration."""
         family, arms = self._world.scenario.family, self._world.arms
         if len(arms) != 2 or self._world.second_arms or not isinstance(family, EventTimes):
             return NAN
         factors, lags = family.each("acceleration", arms, 1), family.each("lag", arms, 0)
-        treated = int(np.abs(np.log(factors)).argmax())
+        treated = 1 - self._reference
         lag, untreated = lags[treated], self.outcomes[arms[1 - treated]]
         expected = np.minimum(untreated, lag) + factors[treated] * np.maximum(untreated - lag, 0)
         if not np.allclose(self.outcomes[arms[treated]], expected, rtol=1e-9):

@@ -20,7 +20,7 @@ from artrial.runs.statistics import quantile
 from artrial.study.examples import examples_folder
 from artrial.study.loading import load_study
 from artrial.validation.agreement import Comparison, compare
-from artrial.validation.two_stage import published_rows
+from artrial.validation.reruns import published_rows
 
 TRIALS = 10_000
 #: The gaps allowed at that many trials, in points and in patients. Fewer trials add their error.

@@ -13,7 +13,8 @@ from artrial.base.arrays import Floats
 from artrial.base.errors import note
 from artrial.data.patients import Patients
 from artrial.validation.agreement import Comparison
-from artrial.validation.two_stage import Judge, one_arm_trial, published_rows, rerun
+from artrial.validation.reruns import published_rows, rerun
+from artrial.validation.two_stage import Judge, one_arm_trial
 
 _TIMES = (0.5, 1.0)
 _METHODS: tuple[SurvivalMethod, ...] = ("ipmw", "pa", "ldt", "ipcwle", "wrse", "rale")

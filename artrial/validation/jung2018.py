@@ -10,7 +10,7 @@ from artrial.base.arrays import Floats
 from artrial.base.errors import note
 from artrial.data.patients import Patients
 from artrial.validation.agreement import Comparison, compare
-from artrial.validation.two_stage import published_rows, rerun
+from artrial.validation.reruns import published_rows, rerun
 
 _PUBLISHED_TRIALS = 10_000
 _LANDMARKS = (0, 1, 2, 3, 4)

@@ -14,7 +14,8 @@ from artrial.base.errors import note
 from artrial.data.estimates import normal_quantile
 from artrial.data.patients import Patients
 from artrial.validation.agreement import Comparison
-from artrial.validation.two_stage import Judge, one_arm_trial, published_rows, rerun
+from artrial.validation.reruns import published_rows, rerun
+from artrial.validation.two_stage import Judge, one_arm_trial
 
 _YEAR = 365.25
 _LANDMARKS = (183.625, 365.25)

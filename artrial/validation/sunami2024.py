@@ -21,7 +21,7 @@ from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, note
 from artrial.data.reading import read_patients
 from artrial.validation.agreement import Comparison, compare
-from artrial.validation.two_stage import published_rows, rerun
+from artrial.validation.reruns import published_rows, rerun
 
 TRUTH = np.array([1.5, 2.5, 2.0, 1.8])  #: (α, τ, β₁, β₂)
 

@@ -1,30 +1,14 @@
 """What the reruns of the two-stage papers share: their trials, and the rule of agreement."""
 
-import csv
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
-from importlib.resources import files
 from statistics import NormalDist
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from artrial.base.arrays import Bools, Floats
-from artrial.base.errors import InputError
-from artrial.base.workers import map_tasks
 from artrial.data.patients import Patients
 from artrial.validation.agreement import Comparison, compare
-
-Setting = TypeVar("Setting")
-
-_BATCH = 50
-
-
-def published_rows(name: str) -> list[dict[str, str]]:
-    """The rows of a published table. Its first line is the citation."""
-    text = files("artrial.validation").joinpath("published", name).read_text(encoding="utf-8")
-    return list(csv.DictReader(text.splitlines()[1:]))
 
 
 def one_arm_trial(
@@ -50,39 +34,6 @@ def one_arm_trial(
         second_time=np.where(seen, response_time, np.nan),
         second_probability=np.where(seen, chance, np.nan),
     )
-
-
-def rerun(
-    trial: Callable[[Setting, np.random.Generator], Floats],
-    settings: Sequence[Setting],
-    *,
-    trials: int,
-    seed: int,
-    **where: Any,
-) -> dict[Setting, Floats]:
-    """Each setting's results, with a row for each trial. `where` goes to `map_tasks`."""
-    if trials < 2:
-        raise InputError(f"trials: got {trials}. Monte Carlo error needs at least 2.")
-    if seed < 0:
-        raise InputError(f"seed: got {seed}. Give a whole number from 0 up.")
-    tasks = [
-        (place, range(start, min(start + _BATCH, trials)))
-        for place in range(len(settings))
-        for start in range(0, trials, _BATCH)
-    ]
-    batches = map_tasks(partial(_batch, trial, settings, seed), tasks, **where)
-    return dict(zip(settings, np.split(np.concatenate(batches), len(settings)), strict=True))
-
-
-def _batch(
-    trial: Callable[[Setting, np.random.Generator], Floats],
-    settings: Sequence[Setting],
-    seed: int,
-    task: tuple[int, range],
-) -> Floats:
-    place, numbers = task
-    streams = (np.random.default_rng([seed, place, number]) for number in numbers)
-    return np.array([trial(settings[place], rng) for rng in streams])
 
 
 class Judge(NamedTuple):

@@ -76,7 +76,7 @@ def test_an_analysis_that_does_not_suit_the_study_is_refused():
         (Lag(treated="d"), ("a", "b"), "is not an arm"),
     ):
         with pytest.raises(SpecError, match=message):
-            analysis.check(arms, ())
+            analysis.check(arms, (), arms[0])
     with pytest.raises(SpecError, match="too few for the test ever to reject"):
         Lag(permutations=10)
 

@@ -4,7 +4,8 @@ from pytest import approx
 
 from artrial.base.errors import InputError, Note
 from artrial.validation import feng2006, kidwell2014
-from artrial.validation.two_stage import Judge, published_rows
+from artrial.validation.reruns import published_rows
+from artrial.validation.two_stage import Judge
 
 
 def test_true_values_match_those_printed():

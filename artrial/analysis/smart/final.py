@@ -36,7 +36,7 @@ class _TwoStage(Analysis):
     restrict: _Limit | None = None  #: where follow-up is cut; a safe limit if left out
     weighted: bool = Field(default=False, strict=True)  #: by 1/p, after adaptive allocation
 
-    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...]) -> None:
+    def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...], reference: str) -> None:
         if not second_arms:
             raise SpecError(
                 "kind", f"'{self.kind}' needs two stages. Add a second stage to the design."
@@ -49,7 +49,7 @@ class _TwoStage(Analysis):
 class Smart(_TwoStage):
     """Survival under each regimen at the times `at`, and its mean up to `horizon`."""
 
-    kind: str = "smart"
+    kind: Literal["smart"] = "smart"
     at: _Times = ()
     horizon: Positive | None = None
     methods: Annotated[tuple[SurvivalMethod, ...], _EACH_ONCE, Field(min_length=1)] = ("wrse",)
@@ -81,7 +81,7 @@ class Smart(_TwoStage):
 class ResidualLife(_TwoStage):
     """Percentiles of the remaining life of those alive at each landmark, under each regimen."""
 
-    kind: str = "residual_life"
+    kind: Literal["residual_life"] = "residual_life"
     landmarks: _Times = Field(min_length=1, description="the times from which life is counted")
     percentiles: Annotated[tuple[_Percentile, ...], _EACH_ONCE, Field(min_length=1)] = (50.0,)
     methods: Annotated[tuple[ResidualLifeMethod, ...], _EACH_ONCE, Field(min_length=1)] = (

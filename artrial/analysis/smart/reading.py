@@ -59,10 +59,11 @@ def read_regimens(
 
 def _read(data: Source | Patients, layout: Layout, covariates: Sequence[str]) -> Patients:
     """Read patients, refusing gaps that would drop the re-randomized or the others selectively."""
-    plain = layout.with_changes(second_probability=None)
+    uncoded = layout.with_changes(reference=None) if covariates else layout
+    plain = uncoded.with_changes(second_probability=None)
     patients = everyone = read_patients(data, plain, needs=_NEEDS)
     if layout.second_probability is not None:
-        patients = read_patients(data, layout, needs=_NEEDS)
+        patients = read_patients(data, uncoded, needs=_NEEDS)
         if len(patients) < len(everyone) or patients.second_probability is None:
             raise InputError(
                 f"second_probability: '{layout.second_probability}' must hold a chance for every "

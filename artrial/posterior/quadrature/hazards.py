@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ class HazardQuadrature(Posterior):
         self._covariates = model.covariates_used()
         self._answer = np.zeros(arms + 3)
         self._register: Register | None = None
-        self._update: Callable[..., Any] | None = None
+        self._entry_point: Callable[..., Any] | None = None
 
         self._tiers = []
         if len(shared) != 1:  # In one dimension the better rule costs no more.
@@ -127,13 +128,18 @@ class HazardQuadrature(Posterior):
         most: float,
     ) -> list[float]:
         self._latest_sheet = sheet
-        while True:
-            arguments = (self.prior, self.terms, self.fit, self._grid, self._answer, points, sheet)
-            if self._update is None:
-                self._update = entry_point(update, *arguments, self._known, 0, 0.0, 0, 0.0, 0.0)
-            if self._update(*arguments, self._known, size, now, rivals, least, most):
-                return self._answer.tolist()
+        while not self._update(points, sheet, size, now, rivals, least, most):
             self._lengthen_grid()
+        return self._answer.tolist()
+
+    def _bind(self) -> None:
+        """Fix the kernel's arguments that stay the same throughout a trial."""
+        fixed = self.prior, self.terms, self.fit, self._grid, self._answer, self._known
+        if self._entry_point is None:
+            self._entry_point = entry_point(
+                update, *fixed, *self._tiers[0][:2], 0, 0.0, 0, 0.0, 0.0
+            )
+        self._update = partial(self._entry_point, *fixed)
 
     def _lengthen_grid(self) -> None:
         nodes = 4 * self._grid.mass.shape[1]
@@ -143,6 +149,7 @@ class HazardQuadrature(Posterior):
                 "suit the time unit and the scale of each covariate."
             )
         self._grid = workspace.make_grid(self.prior, self.terms, nodes)
+        self._bind()
 
     def _attach(self, register: Register) -> None:
         covariates = register.covariates
@@ -154,6 +161,7 @@ class HazardQuadrature(Posterior):
         if len(self.terms.base) < len(register.arm) + 2 * self.prior.arms * WIDTH:
             self.terms = workspace.make_terms(self.prior, len(register.arm))
             self._grid = workspace.make_grid(self.prior, self.terms, self._grid.mass.shape[1])
+        self._bind()
 
     def _prior_frame(self) -> Floats:
         shared = slice(self.prior.arms, None)

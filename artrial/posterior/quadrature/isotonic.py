@@ -11,13 +11,14 @@ each death and one for the scores beneath them all, however many survivors there
 
 from artrial.base.arrays import Floats
 from artrial.base.kernels import step
+from artrial.posterior.quadrature.pooling import add_deaths, mortality, plant
 from artrial.posterior.quadrature.terms import Known, follow_up, is_complete
 from artrial.posterior.quadrature.workspace import Prior, Terms
 
 # Rows of Terms.scratch.
-SCORE, CUTS, PATIENTS, DEATH_LEVEL, DEATH_TIME, BY_END, BY_NOW, POOL_DEAD, POOL_SIZE, POOL_END = (
-    range(10)
-)
+SCORE, CUTS, PATIENTS, BELOW = range(4)
+DEATH_TIME, DEATH_SCORE, DEATH_LEVEL = range(4, 7)
+PENDING_TIME, PENDING_SLOT, PENDING_BELOW = range(7, 10)
 
 
 @step
@@ -35,65 +36,71 @@ def estimate_omega(terms: Terms, prior: Prior, known: Known, now: float, theta: 
 
 @step
 def _estimate_in_arm(terms: Terms, arm: int, window: float, known: Known, now: float) -> None:
-    work = terms.scratch
-    survivors = range(terms.start[2 * arm], terms.end[2 * arm])
-    others = range(terms.start[2 * arm + 1], terms.end[2 * arm + 1])
-
-    deaths = 0
-    for slot in others:
-        patient = terms.patient[slot]
-        if known.event[patient] and is_complete(now - known.entry[patient], window):
-            work[CUTS, deaths] = work[DEATH_LEVEL, deaths] = work[SCORE, slot]
-            work[DEATH_TIME, deaths] = known.time[patient]
-            deaths += 1
-    if deaths == 0:  # Ŝ is 1 everywhere, which leaves ω = 1 - c/T.
+    work, tree = terms.scratch, terms.tree
+    deaths, pending = _list_by_time(terms, arm, window, known, now)
+    if deaths == 0 or pending == 0:  # With no deaths Ŝ is 1 everywhere, which leaves ω = 1 - c/T.
         return
-    cuts = work[CUTS, :deaths]
-    _sort(cuts)
-    for level in range(deaths + 1):
-        work[PATIENTS, level] = 0
-    for death in range(deaths):
-        work[DEATH_LEVEL, death] = level = _level(cuts, work[DEATH_LEVEL, death])
-        work[PATIENTS, level] += 1
-    for slot in survivors:
-        work[PATIENTS, _level(cuts, work[SCORE, slot])] += 1
+    cuts, levels = work[CUTS, :deaths], deaths + 1
+    m = _count_levels(terms, arm, cuts)
+    root = plant(tree, work[PATIENTS, :levels])
 
-    m = len(survivors) + deaths
-    _fit_mortality(work, deaths, window, work[BY_END])
-    for slot in others:
-        patient = terms.patient[slot]
-        if not known.event[patient]:
-            c = max(follow_up(known, patient, now), 0.0)
-            _fit_mortality(work, deaths, c, work[BY_NOW])
-            level = _level(cuts, work[SCORE, slot])
-            # 1 - ω, with 1 - Ŝ in place of Ŝ.
-            terms.gain[slot] = -(m * work[BY_NOW, level] + c / window) / (
-                m * work[BY_END, level] + 1
-            )
+    # The deaths are added in order of time, and each patient's 1 - Ŝ(c) is read on the way.
+    added = 0
+    for turn in range(pending + 1):
+        c = work[PENDING_TIME, turn] if turn < pending else window
+        first = added
+        while added < deaths and work[DEATH_TIME, added] <= c:
+            added += 1
+        if added > first:
+            add_deaths(tree, levels, root, work[DEATH_LEVEL, first:added])
+        if turn < pending:
+            slot = int(work[PENDING_SLOT, turn])
+            work[PENDING_BELOW, turn] = below = work[BELOW, _level(cuts, work[SCORE, slot])]
+            terms.gain[slot] = -(m * mortality(tree, root, below) + c / window)
+    for turn in range(pending):  # The gain is ω - 1.
+        by_end = mortality(tree, root, work[PENDING_BELOW, turn])
+        terms.gain[int(work[PENDING_SLOT, turn])] /= m * by_end + 1
 
 
 @step
-def _fit_mortality(work: Floats, deaths: int, time: float, fitted: Floats) -> None:
-    """1 - Ŝ(time) at each level, by pooling adjacent violators. An empty level joins the next."""
-    for level in range(deaths + 1):
-        fitted[level] = 0.0
-    for death in range(deaths):
-        fitted[int(work[DEATH_LEVEL, death])] += work[DEATH_TIME, death] <= time
-    pools = 0
-    for level in range(deaths + 1):
-        dead, size = fitted[level], work[PATIENTS, level]
-        if size == 0:
-            continue
-        while pools and work[POOL_DEAD, pools - 1] * size >= dead * work[POOL_SIZE, pools - 1]:
-            pools -= 1
-            dead += work[POOL_DEAD, pools]
-            size += work[POOL_SIZE, pools]
-        work[POOL_DEAD, pools], work[POOL_SIZE, pools], work[POOL_END, pools] = dead, size, level
-        pools += 1
-    pool = 0
-    for level in range(deaths + 1):
-        pool += level > work[POOL_END, pool]
-        fitted[level] = work[POOL_DEAD, pool] / work[POOL_SIZE, pool]
+def _list_by_time(
+    terms: Terms, arm: int, window: float, known: Known, now: float
+) -> tuple[int, int]:
+    """List the deaths among the m, and the pending patients. Returns how many there are of each."""
+    work, deaths, pending = terms.scratch, 0, 0
+    for slot in range(terms.start[2 * arm + 1], terms.end[2 * arm + 1]):
+        patient = terms.patient[slot]
+        time = max(follow_up(known, patient, now), 0.0)
+        if not known.event[patient]:
+            work[PENDING_TIME, pending], work[PENDING_SLOT, pending] = time, slot
+            pending += 1
+        elif is_complete(now - known.entry[patient], window):
+            work[DEATH_TIME, deaths], work[DEATH_SCORE, deaths] = time, work[SCORE, slot]
+            deaths += 1
+    _sort(work[DEATH_TIME, :deaths], work[DEATH_SCORE])
+    _sort(work[PENDING_TIME, :pending], work[PENDING_SLOT])
+    return deaths, pending
+
+
+@step
+def _count_levels(terms: Terms, arm: int, cuts: Floats) -> float:
+    """Cut the scores at each death's, and count the patients at and below each level. Returns m."""
+    work = terms.scratch
+    for death in range(len(cuts)):
+        cuts[death] = work[DEATH_SCORE, death]
+    _sort(cuts, work[BELOW])
+    for level in range(len(cuts) + 1):
+        work[PATIENTS, level] = 0
+    for death in range(len(cuts)):
+        work[DEATH_LEVEL, death] = level = _level(cuts, work[DEATH_SCORE, death])
+        work[PATIENTS, level] += 1
+    for slot in range(terms.start[2 * arm], terms.end[2 * arm]):
+        work[PATIENTS, _level(cuts, work[SCORE, slot])] += 1
+    m = 0.0
+    for level in range(len(cuts) + 1):
+        work[BELOW, level] = m
+        m += work[PATIENTS, level]
+    return m
 
 
 @step
@@ -108,14 +115,14 @@ def _level(cuts: Floats, score: float) -> int:
 
 
 @step
-def _sort(values: Floats) -> None:
+def _sort(keys: Floats, companions: Floats) -> None:
     """Shell's sort, which unlike numba's own needs no memory."""
-    gap = len(values)
+    gap = len(keys)
     while gap > 1:
-        gap = max(gap * 4 // 9, 1)
-        for last in range(gap, len(values)):
-            value, place = values[last], last
-            while place >= gap and values[place - gap] > value:
-                values[place] = values[place - gap]
+        gap = max(gap * 4 // 9, 1) if gap > 12 else 1
+        for last in range(gap, len(keys)):
+            key, companion, place = keys[last], companions[last], last
+            while place >= gap and keys[place - gap] > key:
+                keys[place], companions[place] = keys[place - gap], companions[place - gap]
                 place -= gap
-            values[place] = value
+            keys[place], companions[place] = key, companion

@@ -37,6 +37,7 @@ class Terms(NamedTuple):
     gain: Floats
     deaths: Floats  #: for each parameter of θ, its regressor summed over the deaths
     scratch: Floats  #: rows of one number for each slot
+    tree: Floats  #: for the isotonic fit: see `pooling`
 
 
 class Fit(NamedTuple):
@@ -73,6 +74,7 @@ def make_terms(prior: Prior, patients: int) -> Terms:
         gain=np.zeros(slots),
         deaths=np.zeros(len(prior.mean)),
         scratch=np.zeros((10 if prior.window else 2, slots)),
+        tree=np.zeros((slots.bit_length() + 1 if prior.window else 0, slots, 3)),
     )
 
 

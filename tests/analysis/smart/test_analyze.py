@@ -237,7 +237,7 @@ def test_bad_input_is_refused_by_name(trial, function, options, words):
 
 def test_a_design_with_one_stage_refuses_these_analyses():
     with pytest.raises(InputError, match="needs two stages"):
-        Smart(at=[1]).check(("A1", "A2"), ())
+        Smart(at=[1]).check(("A1", "A2"), (), "A1")
 
 
 def test_loading_a_designs_analyses_imports_nothing_heavy():
