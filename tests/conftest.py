@@ -36,3 +36,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(out=out, err=err, rows=lambda: json.loads(out))
 
     return run
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fuzz-cases", type=int, default=400, help="mutated studies to try")
+
+
+@pytest.fixture
+def fuzz_cases(request):
+    return request.config.getoption("--fuzz-cases")

@@ -12,7 +12,7 @@ from artrial.analysis.cox import Ties
 from artrial.analysis.kaplan_meier import Variance, step_table
 from artrial.analysis.landmark import survivors
 from artrial.analysis.one_stage import Conditional
-from artrial.base.errors import InputError
+from artrial.base.errors import SpecError
 from artrial.data.estimates import Estimates
 from artrial.data.files import Source
 from artrial.data.layout import Layout
@@ -79,9 +79,10 @@ def analyze_conditional(
     )
     left = {time: survivors(patients, time, include_landmark) for time in analysis.landmarks}
     if not any(left.values()):
-        raise InputError(
-            "landmarks: nobody is at risk at any of them, as the longest follow-up is"
-            f" {patients.time.max(initial=0):g}. Give earlier ones, in the unit of the times."
+        raise SpecError(
+            "landmarks",
+            "nobody is at risk at any of them, as the longest follow-up is"
+            f" {patients.time.max(initial=0):g}. Give earlier ones, in the unit of the times.",
         )
     reference = patients.arms[0] if versus is None else arm_named(patients, versus, "versus")
     found = analysis.run(patients, reference=reference, seed=0)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from artrial.base.arrays import Bools, Floats
-from artrial.base.errors import ConvergenceError, InputError, listing, suggest
+from artrial.base.errors import ConvergenceError, InputError, SpecError, listing, suggest
 
 Ties = Literal["efron", "breslow"]
 
@@ -50,7 +50,7 @@ def fit_cox(
     if there are no events, if columns are collinear, or if a coefficient is infinite.
     """
     if ties not in ("efron", "breslow"):
-        raise InputError(f"ties: got {ties!r}. {suggest(ties, ('efron', 'breslow'))}")
+        raise SpecError("ties", f"got {ties!r}. {suggest(ties, ('efron', 'breslow'))}")
     time, event = np.asarray(time, float), np.asarray(event, bool)
     weights = np.ones(len(time)) if weights is None else np.asarray(weights, float)
     rows = np.lexsort((~event, time))

@@ -11,8 +11,8 @@ from artrial.analysis.kaplan_meier import Variance
 from artrial.analysis.lag.settings import Settings
 from artrial.analysis.landmark import LandmarkComparison
 from artrial.analysis.rank_tests import RankWeights
-from artrial.base.errors import listing, suggest
-from artrial.base.spec import Name, NonNegative, Positive, SpecError, Whole
+from artrial.base.errors import SpecError, listing, suggest
+from artrial.base.spec import Name, NonNegative, Positive, Whole
 from artrial.data.estimates import Estimates
 from artrial.data.patients import Patients
 

@@ -15,7 +15,7 @@ from artrial.analysis.kaplan_meier import kaplan_meier
 from artrial.analysis.matched_priors import Inflation, as_toml, matched_priors
 from artrial.analysis.weibull import WeibullFit, fit_weibull, note_deaths_at_zero
 from artrial.base.arrays import Floats
-from artrial.base.errors import InputError, suggest
+from artrial.base.errors import SpecError, suggest
 from artrial.data.endpoint import Endpoint
 from artrial.data.estimates import Estimate, Estimates, contrast, normal_quantile
 from artrial.data.layout import Layout
@@ -76,7 +76,7 @@ def fit_prior(
         inflate_rate=inflate_rate, inflate_effects=inflate_effects, inflate_shape=inflate_shape
     )
     if window is not None and not 0 < window < math.inf:
-        raise InputError(f"--window: got {window}. Give a time greater than 0.")
+        raise SpecError("window", f"got {window}. Give a time greater than 0.")
     patients = read_patients(data, layout, needs=(), covariates=covariates)
     patients = replace(patients, arms=("all",), arm=np.zeros(len(patients), dtype=np.int64))
     note_deaths_at_zero(patients)
@@ -130,8 +130,8 @@ def fit_prior(
 def _typical_patient(patients: Patients, given: Mapping[str, float]) -> dict[str, float]:
     for name in given:
         if name not in patients.covariates:
-            raise InputError(
-                f"--typical: '{name}' is not a covariate. {suggest(name, patients.covariates)}"
+            raise SpecError(
+                "typical", f"'{name}' is not a covariate. {suggest(name, patients.covariates)}"
             )
     medians = {
         name: float(np.quantile(column, 0.5, method="lower"))

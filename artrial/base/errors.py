@@ -17,6 +17,24 @@ class InputError(ArtrialError, ValueError):
     """Bad input. The message says where, what, and how to mend it. The command line exits 2."""
 
 
+Key = tuple[str | int, ...]
+
+
+class SpecError(InputError):
+    """A mistake at one key of a study, or in one argument: at the command line, in its option."""
+
+    def __init__(self, key: Key | str, problem: str) -> None:
+        super().__init__(key, problem)
+        self.key: Key = tuple(key.split(".")) if isinstance(key, str) else key
+        self.problem = problem
+
+    def __str__(self) -> str:
+        path = "".join(
+            f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.key
+        )
+        return f"{path.removeprefix('.')}: {self.problem}" if path else self.problem
+
+
 class ConvergenceError(ArtrialError):
     """A fit or a sampler did not reach an answer that can be trusted."""
 

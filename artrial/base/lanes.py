@@ -120,7 +120,6 @@ def _reduction(combine: Callable[..., Any]) -> Any:
 
 total = _reduction(lambda code, a, b: code.fadd(a, b))
 largest = _reduction(_greater)
-smallest = _reduction(_lesser)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -16,25 +16,9 @@ from pydantic import (
     ValidationError,
 )
 
-from artrial.base.errors import InputError, suggest
+from artrial.base.errors import SpecError, suggest
 
-Key = tuple[str | int, ...]
 T = TypeVar("T")
-
-
-class SpecError(InputError):
-    """A mistake at one key of a study."""
-
-    def __init__(self, key: Key | str, problem: str) -> None:
-        super().__init__(key, problem)
-        self.key: Key = tuple(key.split(".")) if isinstance(key, str) else key
-        self.problem = problem
-
-    def __str__(self) -> str:
-        path = "".join(
-            f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.key
-        )
-        return f"{path.removeprefix('.')}: {self.problem}" if path else self.problem
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from artrial.base.errors import ArtrialError, InputError, note
+from artrial.base.errors import ArtrialError, InputError, SpecError, note
 from artrial.base.progress import progress_bar
 
 Task = TypeVar("Task")
@@ -76,7 +76,9 @@ def open_workers(workers: int | None = None, scheduler: Any = None) -> Iterator[
             yield Workers(count, lambda: executor)
         return
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
-        raise InputError(f"workers: got {workers!r}. Give a whole number from 1 to {MOST_WORKERS}.")
+        raise SpecError(
+            "workers", f"got {workers!r}. Give a whole number from 1 to {MOST_WORKERS}."
+        )
     if workers == 1:
         yield Workers(1)
         return

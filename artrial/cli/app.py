@@ -9,8 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from artrial.base.errors import ArtrialError, InputError, Note
-from artrial.base.spec import SpecError
+from artrial.base.errors import ArtrialError, InputError, Note, SpecError
 from artrial.base.version import __version__
 from artrial.cli import conduct, one_stage, studies, two_stage, validation
 from artrial.cli.output import say

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import artrial
-from artrial.base.errors import InputError
+from artrial.base.errors import SpecError
 from artrial.base.files import write_whole
 from artrial.cli.options import (
     ConfidenceLevel,
@@ -67,8 +67,8 @@ def prior(
     """Fit historical patients, and make a trial's priors from them."""
     check_plot_path(plot)
     if write and write.exists() and not (write.is_file() and _holds_only_priors(write)):
-        raise InputError(
-            f"--write: {write} holds other things. Name a new file, and append it to the study."
+        raise SpecError(
+            "write", f"{write} holds other things. Name a new file, and append it to the study."
         )
     found = artrial.fit_prior(
         data,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from artrial.base.errors import InputError, listing, note, suggest
+from artrial.base.errors import InputError, SpecError, listing, note, suggest
 from artrial.base.version import __version__
 from artrial.conduct.history import History
 from artrial.conduct.log import Log, locked_log
@@ -79,7 +79,7 @@ def allocate(
         return compute(("arm",))[1]
     patient = label(draw).strip()
     if not patient:
-        raise InputError("--draw: is blank. Give the new patient's id.")
+        raise SpecError("draw", "is blank. Give the new patient's id.")
     with locked_log(log) as book:
         if first := book.find(patient):
             note(
@@ -159,11 +159,11 @@ def _positions(protocol: Protocol, dropped: Sequence[str]) -> list[int]:
     names = list(dict.fromkeys([dropped] if isinstance(dropped, str) else dropped))
     for name in names:
         if name not in arms:
-            raise InputError(f"--dropped: '{name}' is not an arm. {suggest(name, arms)}")
+            raise SpecError("dropped", f"'{name}' is not an arm. {suggest(name, arms)}")
         if arms.index(name) == protocol.setting.control:
-            raise InputError(f"--dropped: '{name}' is the control, which is never dropped.")
+            raise SpecError("dropped", f"'{name}' is the control, which is never dropped.")
     if names and len(arms) - len(names) < 2:
-        raise InputError("--dropped: leaves fewer than two arms, so there is nothing to allocate.")
+        raise SpecError("dropped", "leaves fewer than two arms, so there is nothing to allocate.")
     return [arms.index(name) for name in names]
 
 
@@ -173,8 +173,8 @@ def _check_against_log(log: Log, patients: Patients, patient: str, design_hash: 
         label_key(id_): patients.arms[arm] for id_, arm in zip(ids, patients.arm, strict=True)
     }
     if label_key(patient) in arm_of:
-        raise InputError(
-            f"--draw: patient {patient} is already in the data, with an arm. Give the new id."
+        raise SpecError(
+            "draw", f"patient {patient} is already in the data, with an arm. Give the new id."
         )
     found = {entry["patient"]: arm_of.get(label_key(entry["patient"])) for entry in log.entries}
     if absent := [id_ for id_, arm in found.items() if arm is None]:

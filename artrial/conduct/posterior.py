@@ -11,7 +11,7 @@ import numpy as np
 
 from artrial.analysis.credible import diagnostic_rows, summarised
 from artrial.base.arrays import Floats
-from artrial.base.errors import InputError, suggest
+from artrial.base.errors import InputError, SpecError, suggest
 from artrial.conduct.records import read_trial
 from artrial.data.estimates import Estimate, Estimates, contrast, normal_quantile
 from artrial.data.layout import Layout
@@ -62,17 +62,17 @@ def analyze_posterior(
     study = as_study(study)
     normal_quantile(confidence_level)
     if not (isinstance(draws, int) and 200 <= draws <= 1_000_000):
-        raise InputError(f"--draws: got {draws}. Give a whole number from 200 to 1,000,000.")
+        raise SpecError("draws", f"got {draws}. Give a whole number from 200 to 1,000,000.")
     if not all(0 < time < np.inf for time in at):
-        raise InputError(f"--at: got {list(at)}. Give times greater than 0.")
+        raise SpecError("at", f"got {list(at)}. Give times greater than 0.")
     choices = {"bayes": study.designs[study.choose_one("designs", design)].model}
     for name in [priors] if isinstance(priors, str) else priors:
         if not isinstance(priors, Mapping) and name not in study.models:
-            raise InputError(f"--priors: '{name}' is not a model. {suggest(name, study.models)}")
+            raise SpecError("priors", f"'{name}' is not a model. {suggest(name, study.models)}")
         choices[f"bayes:{name}"] = priors[name] if isinstance(priors, Mapping) else name
     models = {method: study.model_of(choice) for method, choice in choices.items()}
     if at and not any(isinstance(model, WeibullModel) for model in models.values()):
-        raise InputError("--at: only a Weibull model has survival at chosen times. Leave it out.")
+        raise SpecError("at", "only a Weibull model has survival at chosen times. Leave it out.")
     patients = read_trial(study, list(choices.values()), data, layout, live=False)
     if not at and (died := patients.event & (patients.time > 0)).any():
         at = [float(f"{np.median(patients.time[died]):.3g}")]

@@ -4,7 +4,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from artrial.base.spec import NonNegative, Spec, SpecError
+from artrial.base.errors import SpecError
+from artrial.base.spec import NonNegative, Spec
 
 
 class Endpoint(Spec):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from artrial.base.errors import InputError, note
+from artrial.base.errors import InputError, SpecError, note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,8 +95,8 @@ def contrast(group: str, reference: str) -> str:
 def normal_quantile(confidence_level: float) -> float:
     """The z of a two-sided interval."""
     if not 0 < confidence_level < 1:
-        raise InputError(
-            f"confidence_level: got {confidence_level}. "
-            "Give a number between 0 and 1, such as 0.95."
+        raise SpecError(
+            "confidence_level",
+            f"got {confidence_level}. Give a number between 0 and 1, such as 0.95.",
         )
     return NormalDist().inv_cdf(0.5 + confidence_level / 2)

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from artrial.base.spec import Name, Spec, SpecError, Table
+from artrial.base.errors import SpecError
+from artrial.base.spec import Name, Spec, Table
 
 
 def _as_text(value: Any) -> Any:

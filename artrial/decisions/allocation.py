@@ -9,6 +9,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
+from artrial.base.errors import SpecError
 from artrial.base.spec import (
     AsNumber,
     AsText,
@@ -19,7 +20,6 @@ from artrial.base.spec import (
     Probability,
     Share,
     Spec,
-    SpecError,
     Table,
     Whole,
     by_arm,

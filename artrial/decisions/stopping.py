@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from artrial.base.errors import listing
+from artrial.base.errors import SpecError, listing
 from artrial.base.spec import (
     AsList,
     AsNumber,
@@ -19,7 +19,6 @@ from artrial.base.spec import (
     Positive,
     Share,
     Spec,
-    SpecError,
     one_of,
 )
 from artrial.decisions.allocation import Setting

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from artrial.base.errors import InputError, suggest
+from artrial.base.errors import SpecError, suggest
 from artrial.decisions.allocation import Setting
 from artrial.decisions.randomizer import Policy
 from artrial.posterior.base import SAMPLERS, Sampler
@@ -14,7 +14,7 @@ class Protocol:
 
     def __init__(self, study: Study, design: str, sampler: Sampler = "quadrature") -> None:
         if sampler not in SAMPLERS:
-            raise InputError(f"sampler: '{sampler}' is not known. {suggest(sampler, SAMPLERS)}")
+            raise SpecError("sampler", f"'{sampler}' is not known. {suggest(sampler, SAMPLERS)}")
         self.design = study.designs[design]
         self.arms, self.second_arms, self.endpoint = study.arms, study.second_arms, study.endpoint
         self.setting = study.setting()

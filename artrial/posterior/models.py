@@ -7,7 +7,8 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from artrial.base.spec import FrozenDict, Positive, Real, Spec, SpecError, Table, variants
+from artrial.base.errors import SpecError
+from artrial.base.spec import FrozenDict, Positive, Real, Spec, Table, variants
 from artrial.data.endpoint import Endpoint
 from artrial.posterior.base import Model, Posterior, Sampler
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from artrial.report.tables import Figure, Figures, figures
 from artrial.runs.results import Results
 
+NO_BREAK = "\N{NO-BREAK SPACE}"
 #: For each metric: its name in a sentence, whether more is better, and whether it is a share.
 _TRADED = {
     "patients_on_inferior": ("patients on inferior arms", False, False),
@@ -58,7 +59,8 @@ def _sentence(name: str, before: Figure, after: Figure, change: Figure, is_share
     scale, mark = (100, "%") if is_share else (1, "")
     return (
         f"{name[0].upper()}{name[1:]}: {scale * before.estimate:.1f}{mark} → "
-        f"{scale * after.estimate:.1f}{mark}, a change of {change.text(is_share, '+')}"
+        f"{scale * after.estimate:.1f}{mark}, "
+        f"by {change.text(is_share, '+').replace(' ', NO_BREAK)}"
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from artrial.base.errors import InputError, listing, suggest
+from artrial.base.errors import SpecError, listing, suggest
 from artrial.report.style import GREY, axes, colour, dashes, literal, panels
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ def plot_conditional_survival(
     curves = result.curves[result.curves["landmark"] == landmark]
     if curves.empty:
         known = listing(f"{each:g}" for each in result.curves["landmark"].unique())
-        raise InputError(f"landmark: there is no curve from {landmark}. Choose from: {known}.")
+        raise SpecError("landmark", f"there is no curve from {landmark}. Choose from: {known}.")
     ax, table = axes(ax), result.table
     table = table[table["landmark"] == landmark]
     for position, arm in enumerate(table[table["quantity"] == "at_risk"].itertuples()):
@@ -49,7 +49,7 @@ def plot_landmark_coefficient(
 ) -> Axes:
     """One Cox coefficient and its interval against the landmark."""
     if term not in _terms(result):
-        raise InputError(f"term: '{term}' is not in the model. {suggest(term, _terms(result))}")
+        raise SpecError("term", f"'{term}' is not in the model. {suggest(term, _terms(result))}")
     ax, table = axes(ax), result.table
     rows = table[(table["quantity"] == "log_hazard_ratio") & (table["group"] == term)]
     rows = rows.sort_values("landmark")

@@ -30,6 +30,8 @@ from artrial.study.study import Study
 
 MOST_PANELS = 24
 EXAMPLES = 3
+#: In inches, for pictures that stand three and two to a row.
+NARROW, WIDE = (2.9, 2.3), (4.35, 2.6)
 _HEADLINE = (
     "type_1_error",
     "power",
@@ -214,7 +216,7 @@ class Sections:
 
     def _arm_sizes(self) -> list[Picture]:
         results = self.results
-        size = (5.0, 1.3 + min(len(results.designs) * (0.12 + 0.11 * len(self.tables.arms)), 9))
+        size = (WIDE[0], 1.2 + min(len(results.designs) * (0.12 + 0.11 * len(self.tables.arms)), 9))
         return self._pictures(
             results.scenarios,
             lambda name, ax: plot_arm_sizes(results, name, ax),
@@ -263,8 +265,9 @@ class Sections:
         items: Sequence[Any],
         plot: Callable[[Any, Any], Any],
         description: str,
-        size: tuple[float, float] = (3.4, 2.6),
+        size: tuple[float, float] | None = None,
     ) -> list[Picture]:
+        size = size or (WIDE if len(items) in (1, 2, 4) else NARROW)
         if len(items) > MOST_PANELS:
             self._omit(
                 f"Only the first {MOST_PANELS} pictures of each kind are drawn. "
@@ -286,7 +289,7 @@ class Sections:
 
 
 def _picture(
-    draw: Callable[[Any], Any], description: str, size: tuple[float, float] = (3.4, 2.6)
+    draw: Callable[[Any], Any], description: str, size: tuple[float, float] = NARROW
 ) -> Picture:
     """An SVG image whose text stays text, so that the browser's fonts show any script."""
     import matplotlib as mpl
@@ -294,8 +297,8 @@ def _picture(
     settings: Any = {
         "svg.fonttype": "none",
         "svg.hashsalt": "artrial",
-        "font.size": 9,
-        "axes.titlesize": 10,
+        "font.size": 8.5,
+        "axes.titlesize": 9,
     }
     with mpl.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -50,7 +50,7 @@ def plot_arm_sizes(results: Results, scenario: str | None = None, ax: Axes | Non
     )
     ax.set_xlim(left=0)
     ax.grid(False, axis="y")
-    style.legend(ax)
+    style.legend(ax, beside=True)
     return ax
 
 
@@ -168,7 +168,7 @@ def plot_tradeoff(
         ax.plot(*at, marker, color="black", mfc=fill, zorder=3, label=style.literal(key[0]))
     ax.set(xlabel=style.literal(headings[0]), ylabel=style.literal(headings[1]))
     ax.set_title(style.title(cells[0].facts.scenario))
-    ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    style.legend(ax, beside=True)
     return ax
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from artrial.base.errors import InputError, file_error
 
@@ -40,11 +40,12 @@ def title(text: str, width: int = 36) -> str:
     return "\n".join(map(literal, textwrap.wrap(text, width, max_lines=4, placeholder="…")))
 
 
-def legend(ax: Axes) -> None:
-    entries = len(ax.get_legend_handles_labels()[1])
-    ax.legend(
-        fontsize="small", framealpha=0.8, edgecolor="none", ncols=1 + entries // 7, handlelength=1.6
-    )
+def legend(ax: Axes, *, beside: bool = False) -> None:
+    """A legend within the axes, unless it is long or would hide the data."""
+    place: dict[str, Any] = {}
+    if beside or len(ax.get_legend_handles_labels()[1]) > 6:
+        place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "labelspacing": 0.25}
+    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none", handlelength=1.8, **place)
 
 
 def axes(ax: Axes | None) -> Axes:

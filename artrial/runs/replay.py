@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from artrial.base.errors import InputError
+from artrial.base.errors import SpecError
 from artrial.data.patients import Patients
 from artrial.engine.trial import Trial
 from artrial.posterior.base import Sampler
@@ -57,9 +57,7 @@ def replay(
 
     study = with_run_settings(as_study(study), None, seed)
     if not (isinstance(trial, int | np.integer) and 0 <= trial < MOST_TRIALS):
-        raise InputError(
-            f"--trial: got {trial}. Give a whole number from 0 to {MOST_TRIALS - 1:,}."
-        )
+        raise SpecError("trial", f"got {trial}. Give a whole number from 0 to {MOST_TRIALS - 1:,}.")
     cell = Cell(
         study, study.choose_one("designs", design), study.choose_one("scenarios", scenario), sampler
     )
@@ -73,7 +71,7 @@ def replay(
 
     played = Player(cell).play(int(trial), watch)
     if before is not None and not snapshots:
-        raise InputError(f"--before: got {before}. This trial's patients are 1 to {len(arrivals)}.")
+        raise SpecError("before", f"got {before}. This trial's patients are 1 to {len(arrivals)}.")
     known = snapshots[0] if snapshots else played.patients()
     columns = [f"{name}.{arm}" for name in ("prob_best", "allocation") for arm in study.arms]
     chances = pd.DataFrame(arrivals[: len(known)], columns=columns, dtype=float)

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from artrial.base.errors import InputError, note, suggest
+from artrial.base.errors import InputError, SpecError, note, suggest
 from artrial.base.version import package_versions
 from artrial.base.workers import open_workers
 from artrial.posterior.base import SAMPLERS, Sampler
@@ -79,7 +79,7 @@ def simulate(
         study = study.with_equal_twins(chosen)
         chosen += [twin for name in chosen if (twin := study.twin_of(name))]
     if sampler not in SAMPLERS:
-        raise InputError(f"sampler: '{sampler}' is not known. {suggest(sampler, SAMPLERS)}")
+        raise SpecError("sampler", f"'{sampler}' is not known. {suggest(sampler, SAMPLERS)}")
     cells = cells_of(study, chosen, scenarios, sampler)
     count, most = study.trials, _most_trials(study.trials, mcse)
     _refuse_if_absurd(most * len(cells) * study.accrual.patients)
@@ -140,7 +140,9 @@ def _most_trials(trials: int, mcse: float | None) -> int:
         return trials
     smallest = math.sqrt(0.25 / (MOST_TRIALS - 1))
     if not smallest <= mcse < 1:
-        raise InputError(f"mcse: got {mcse}. Give a share from {smallest:.2g} to 1, such as 0.005.")
+        raise SpecError(
+            "mcse", f"got {mcse}. Give a share from {smallest:.2g} to 1, such as 0.005."
+        )
     return max(trials, math.ceil(0.25 / mcse**2) + 1)
 
 

@@ -15,9 +15,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from artrial.base.errors import InputError, file_error, note
+from artrial.base.errors import InputError, SpecError, file_error, note
 from artrial.base.files import UNFINISHED, write_whole
-from artrial.base.spec import SpecError
 from artrial.runs.batches import ParquetBatches
 from artrial.runs.facts import Facts
 from artrial.runs.results import CellRows, Results

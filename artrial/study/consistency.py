@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from artrial.analysis.final import Rerandomization
-from artrial.base.errors import suggest
-from artrial.base.spec import Key, SpecError, under
+from artrial.base.errors import Key, SpecError, suggest
+from artrial.base.spec import under
 from artrial.decisions.allocation import Allocation, Setting
 from artrial.decisions.stopping import Looks, Regular
 from artrial.posterior.models import MOST_COVARIATES

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from artrial.analysis.final import Analysis, Rerandomization
 from artrial.analysis.one_stage import Conditional, Cox, Lag, LogRank, RestrictedMean
 from artrial.analysis.smart.final import ResidualLife, Smart
+from artrial.base.errors import SpecError
 from artrial.base.spec import (
     AsTable,
     AsText,
@@ -16,7 +17,6 @@ from artrial.base.spec import (
     Name,
     NonNegative,
     Spec,
-    SpecError,
     Table,
     one_of,
     variants,

@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from artrial.base.errors import suggest
-from artrial.base.spec import Spec, SpecError, changed, displace, under
+from artrial.base.errors import SpecError, suggest
+from artrial.base.spec import Spec, changed, displace, under
 from artrial.truth.event_times import FAMILIES
 
 MOST_IN_SWEEP = 1000

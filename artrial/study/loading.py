@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from artrial.base.errors import InputError, file_error
-from artrial.base.spec import SpecError, under
+from artrial.base.errors import InputError, SpecError, file_error
+from artrial.base.spec import under
 from artrial.data.text import decode
 from artrial.study.grid import expand
 from artrial.study.study import Study

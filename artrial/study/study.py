@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from artrial.base.errors import InputError, listing, suggest
-from artrial.base.spec import Count, FrozenDict, Name, Spec, SpecError, Table, Whole, under
+from artrial.base.errors import InputError, SpecError, listing, suggest
+from artrial.base.spec import Count, FrozenDict, Name, Spec, Table, Whole, under
 from artrial.data.endpoint import Endpoint
 from artrial.decisions.allocation import Setting
 from artrial.posterior.base import Model
@@ -78,7 +78,7 @@ class Study(Spec):
         with under("population"):
             population = self.population
             self._patients = (
-                population.read(used) if isinstance(population, PatientFile) else population
+                population.rows(used) if isinstance(population, PatientFile) else population
             )
         for name in self.scenarios:
             with under("scenarios", name):

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from artrial.base.arrays import Floats
-from artrial.base.spec import Positive, Real, Share, Spec, SpecError, Table, variants
+from artrial.base.errors import SpecError
+from artrial.base.spec import Positive, Real, Share, Spec, Table, variants
 
 
 class Distribution(Spec):

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from artrial.base.arrays import Floats
+from artrial.base.errors import SpecError
 from artrial.base.spec import (
     FrozenDict,
     NonNegative,
@@ -19,7 +20,6 @@ from artrial.base.spec import (
     Real,
     Share,
     Spec,
-    SpecError,
     Table,
     by_arm,
 )

@@ -6,14 +6,15 @@ import hashlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator
+from pydantic import PlainValidator, PrivateAttr
 
 from artrial.base.arrays import Floats
-from artrial.base.errors import InputError, listing
-from artrial.base.spec import FrozenDict, Spec, SpecError, Table
+from artrial.base.errors import InputError, SpecError, listing
+from artrial.base.spec import FrozenDict, Spec, Table
 from artrial.data.layout import Layout
 from artrial.truth.distributions import AnyDistribution, CategoricalCovariate
 from artrial.truth.streams import Uniforms
@@ -71,6 +72,9 @@ class PatientFile(Spec):
     decimal: Any = None
     parameter: Any = None
 
+    #: A copy of a study keeps the rows that the original read, whatever becomes of the file.
+    _read: dict[tuple[str, ...], Resampled] = PrivateAttr(default_factory=dict)
+
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"file": self.source}
 
@@ -78,7 +82,12 @@ class PatientFile(Spec):
     def source(self) -> str:
         return os.fspath(self.file) if isinstance(self.file, str | os.PathLike) else "a data frame"
 
-    def read(self, names: tuple[str, ...]) -> Resampled:
+    def rows(self, names: tuple[str, ...]) -> Resampled:
+        if names not in self._read:
+            self._read[names] = self._read_file(names)
+        return self._read[names]
+
+    def _read_file(self, names: tuple[str, ...]) -> Resampled:
         from artrial.data.reading import read_covariates
 
         layout = Layout(**{key: value for key, value in self.keys_given().items() if key != "file"})
@@ -125,7 +134,7 @@ class Resampled:
             return f"No covariate of {self.source} is used."
         return (
             f"Patients are resampled from the {len(self.columns[0]):,} rows of "
-            f"{os.path.basename(self.source)} that have {listing(self.names, 30)}."  # noqa: PTH119
+            f"{Path(self.source).name} that have {listing(self.names, 30)}."
         )
 
 

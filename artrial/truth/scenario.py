@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from artrial.base.errors import suggest
+from artrial.base.errors import SpecError, suggest
 from artrial.base.spec import (
     AsNumber,
     AsTable,
@@ -18,7 +18,6 @@ from artrial.base.spec import (
     Real,
     Share,
     Spec,
-    SpecError,
     Table,
     one_of,
 )

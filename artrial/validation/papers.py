@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from artrial.base.errors import InputError, note, suggest
+from artrial.base.errors import InputError, SpecError, note, suggest
 from artrial.study.study import MOST_TRIALS
 from artrial.validation.agreement import to_frame
 
@@ -35,7 +35,7 @@ def reproduce(
     if paper not in PAPERS:
         raise InputError(f"There is no paper '{paper}'. {suggest(paper, PAPERS)}")
     if trials is not None and not 2 <= trials <= MOST_TRIALS:
-        raise InputError(f"--trials: got {trials}. Give from 2 to {MOST_TRIALS:,}.")
+        raise SpecError("trials", f"got {trials}. Give from 2 to {MOST_TRIALS:,}.")
     if data is not None and paper != "sunami2024":
         raise InputError("--data is for sunami2024 only. The other papers' tables are simulations.")
     given = {"trials": trials, "seed": seed, "data": None if data is None else Path(data)}

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from artrial.base.arrays import Floats
-from artrial.base.errors import InputError
+from artrial.base.errors import SpecError
 from artrial.base.workers import map_tasks
 
 Setting = TypeVar("Setting")
@@ -33,9 +33,9 @@ def rerun(
 ) -> dict[Setting, Floats]:
     """Each setting's results, with a row for each trial. `where` goes to `map_tasks`."""
     if trials < 2:
-        raise InputError(f"trials: got {trials}. Monte Carlo error needs at least 2.")
+        raise SpecError("trials", f"got {trials}. Monte Carlo error needs at least 2.")
     if seed < 0:
-        raise InputError(f"seed: got {seed}. Give a whole number from 0 up.")
+        raise SpecError("seed", f"got {seed}. Give a whole number from 0 up.")
     tasks = [
         (place, range(start, min(start + _BATCH, trials)))
         for place in range(len(settings))

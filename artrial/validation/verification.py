@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from artrial.base.errors import InputError, note
+from artrial.base.errors import InputError, SpecError, note
 from artrial.base.progress import progress_bar
 from artrial.data.patients import Patients
 from artrial.data.register import Register
@@ -53,9 +53,9 @@ def verify(
 
     study = with_run_settings(as_study(study), None, seed)
     if not 1 <= snapshots <= 10_000:
-        raise InputError(f"--snapshots: got {snapshots}. Give from 1 to 10,000.")
+        raise SpecError("snapshots", f"got {snapshots}. Give from 1 to 10,000.")
     if not 200 <= draws <= 1_000_000:
-        raise InputError(f"--draws: got {draws}. Give from 200 to 1,000,000.")
+        raise SpecError("draws", f"got {draws}. Give from 200 to 1,000,000.")
     chosen, arms, rows = study.choose("designs", designs), len(study.arms), []
     with progress_bar("Verifying", len(chosen) * snapshots, progress) as advance:
         for design in chosen:

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from artrial.analysis.one_stage import Conditional, Cox, Lag, LogRank, RestrictedMean
-from artrial.base.spec import SpecError
+from artrial.base.errors import SpecError
 from artrial.data.patients import Patients
 
 ANALYSES = [

@@ -22,7 +22,7 @@ from artrial.analysis.lag.settings import (
 from artrial.analysis.lag.tables import curve_table, patient_table, profile_cutoff, profile_table
 from artrial.analysis.lag.tree import grow_tree
 from artrial.analysis.lag.trial import LagTrial
-from artrial.base.errors import ConvergenceError, InputError, listing
+from artrial.base.errors import ConvergenceError, InputError, SpecError, listing
 from artrial.data.estimates import Estimate, Estimates
 from artrial.data.files import Source
 from artrial.data.layout import Layout
@@ -152,10 +152,10 @@ def _read_trial(
     if not others:
         raise InputError(f"Every patient is in arm '{treated}'. The lag model needs a control arm.")
     if versus is None and len(others) > 1:
-        raise InputError(f"versus: name the arm to compare with, from: {listing(others)}.")
+        raise SpecError("versus", f"name the arm to compare with, from: {listing(others)}.")
     control = others[0] if versus is None else arm_named(patients, versus, "versus")
     if control == treated:
-        raise InputError(f"versus: '{control}' is the treated arm. Name another.")
+        raise SpecError("versus", f"'{control}' is the treated arm. Name another.")
     trial = LagTrial(patients, treated, control, list(patients.covariates), settings)
     if len(others) > 1:
         trial.notes.append(f"Only the patients of '{treated}' and '{control}' are analysed.")

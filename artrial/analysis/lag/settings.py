@@ -2,7 +2,8 @@
 
 from typing import Literal
 
-from artrial.base.spec import Count, NonNegative, Positive, Probability, Spec, SpecError, Whole
+from artrial.base.errors import SpecError
+from artrial.base.spec import Count, NonNegative, Positive, Probability, Spec, Whole
 
 Search = Literal["global", "quasi-newton", "nelder-mead"]
 PermutedStatistic = Literal["likelihood-ratio", "estimates"]

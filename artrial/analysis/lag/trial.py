@@ -11,7 +11,7 @@ from artrial.analysis.lag.fit import Fit, fit_models
 from artrial.analysis.lag.sample import ACCELERATION, make_sample
 from artrial.analysis.lag.settings import Settings
 from artrial.base.arrays import Floats
-from artrial.base.errors import InputError
+from artrial.base.errors import InputError, SpecError
 from artrial.data.estimates import NAN, Estimate, Estimates
 from artrial.data.patients import Patients
 
@@ -123,9 +123,10 @@ class LagTrial:
                 f" {len(event_time)}. Each covariate needs {_EVENTS_PER_PARAMETER} of them."
             )
         if (self.settings.max_lag or 0) >= event_time[-1]:
-            raise InputError(
-                f"max_lag: got {self.settings.max_lag:g}, but the last event is at"
-                f" {event_time[-1]:g}. Give a lag that leaves events after it."
+            raise SpecError(
+                "max_lag",
+                f"got {self.settings.max_lag:g}, but the last event is at"
+                f" {event_time[-1]:g}. Give a lag that leaves events after it.",
             )
         if (time == 0).any():
             self.notes.append(

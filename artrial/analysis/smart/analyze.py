@@ -17,7 +17,7 @@ from artrial.analysis.smart.reading import read_regimens
 from artrial.analysis.smart.regimens import Regimen, cohorts_of
 from artrial.analysis.smart.restriction import safe_limit
 from artrial.analysis.smart.results import RegimenEstimates
-from artrial.base.errors import InputError, listing, suggest
+from artrial.base.errors import SpecError, listing, suggest
 
 if TYPE_CHECKING:
     from artrial.data.files import Source
@@ -91,9 +91,10 @@ def analyze_smart(
             f"Without the times of second randomization, {listing(left_out)} are left out."
         )
     if covariates and methods is None and untimed:
-        raise InputError(
-            f"covariates: they serve {listing(sorted(TAKE_COVARIATES))}, which need the times of "
-            "second randomization. Name the column of those, or leave the covariates out."
+        raise SpecError(
+            "covariates",
+            f"they serve {listing(sorted(TAKE_COVARIATES))}, which need the times of "
+            "second randomization. Name the column of those, or leave the covariates out.",
         )
     plan = Smart(
         at=at or (0.0,),
@@ -154,7 +155,7 @@ def analyze_residual_life(
         confidence_level=confidence_level,
     )
     if seed < 0:
-        raise InputError(f"seed: got {seed}. Give a whole number from 0 up.")
+        raise SpecError("seed", f"got {seed}. Give a whole number from 0 up.")
     regimens, notes = read_regimens(data, layout, second_probability, weighted=weighted)
     found = estimate_residual_life(plan, regimens, _checked(versus, regimens), seed)
     return replace(found, notes=notes + found.notes).announced()
@@ -184,5 +185,7 @@ def _well_followed(regimens: Sequence[Regimen]) -> float:
 def _checked(versus: str | None, regimens: Sequence[Regimen]) -> str | None:
     known = [*(item.name for item in regimens), *(item.arm for item in cohorts_of(regimens))]
     if versus is not None and versus not in known:
-        raise InputError(f"versus: '{versus}' is no regimen or first arm. {suggest(versus, known)}")
+        raise SpecError(
+            "versus", f"'{versus}' is no regimen or first arm. {suggest(versus, known)}"
+        )
     return versus

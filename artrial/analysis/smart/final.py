@@ -22,8 +22,8 @@ from artrial.analysis.smart.regimens import Regimen, caveats, find_regimens
 from artrial.analysis.smart.residual_life import residual_life_rows
 from artrial.analysis.smart.results import RegimenEstimates
 from artrial.analysis.smart.survival import survival_rows
-from artrial.base.errors import listing
-from artrial.base.spec import AsNumber, AsText, Name, NonNegative, Positive, SpecError, one_of
+from artrial.base.errors import SpecError, listing
+from artrial.base.spec import AsNumber, AsText, Name, NonNegative, Positive, one_of
 from artrial.data.patients import Patients
 
 _EACH_ONCE = AfterValidator(lambda items: tuple(dict.fromkeys(items)))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from artrial.analysis.smart.regimens import Regimen
-from artrial.base.errors import InputError, listing
+from artrial.base.errors import SpecError, listing
 
 SurvivalMethod = Literal[
     "naive", "ipmw", "ipmw_death", "pa", "pa_plug_in", "ldt", "ipcwle", "rale", "wrse"
@@ -23,7 +23,8 @@ def check_second_times(regimens: Sequence[Regimen], methods: Sequence[str]) -> N
     """Refuse methods that need the times of second randomization, if the data lack them."""
     needy = [method for method in methods if method in NEED_SECOND_TIMES]
     if needy and any(regimen.cohort.second_time is None for regimen in regimens):
-        raise InputError(
-            f"second_time: the time of every second randomization is needed for {listing(needy)}. "
-            "Name the column that holds it, or choose other methods."
+        raise SpecError(
+            "second_time",
+            f"the time of every second randomization is needed for {listing(needy)}. "
+            "Name the column that holds it, or choose other methods.",
         )

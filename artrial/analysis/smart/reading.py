@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from artrial.analysis.smart.regimens import Regimen, find_regimens, strata
-from artrial.base.errors import InputError, listing, suggest
+from artrial.base.errors import SpecError, listing, suggest
 from artrial.data.files import Source
 from artrial.data.layout import Layout
 from artrial.data.patients import Patients
@@ -32,9 +32,10 @@ def read_regimens(
     if isinstance(second_probability, str):
         layout = layout.with_changes(second_probability=second_probability)
     elif not isinstance(second_probability, Mapping | None):
-        raise InputError(
-            f"second_probability: got {second_probability!r}. Give each second arm its chance, "
-            "as in {'B1': 0.5, 'B2': 0.5}, or name a column."
+        raise SpecError(
+            "second_probability",
+            f"got {second_probability!r}. Give each second arm its chance, "
+            "as in {'B1': 0.5, 'B2': 0.5}, or name a column.",
         )
     patients = _read(data, layout, covariates)
     notes = _remarks(patients, layout, weighted)
@@ -65,18 +66,20 @@ def _read(data: Source | Patients, layout: Layout, covariates: Sequence[str]) ->
     if layout.second_probability is not None:
         patients = read_patients(data, uncoded, needs=_NEEDS)
         if len(patients) < len(everyone) or patients.second_probability is None:
-            raise InputError(
-                f"second_probability: '{layout.second_probability}' must hold a chance for every "
-                "re-randomized patient. Fill in its blanks."
+            raise SpecError(
+                "second_probability",
+                f"'{layout.second_probability}' must hold a chance for every "
+                "re-randomized patient. Fill in its blanks.",
             )
     if covariates:
         patients = read_patients(data, layout, needs=_NEEDS, covariates=covariates)
         if len(patients) < (1 - _MOST_DROPPED) * len(everyone):
-            raise InputError(
-                f"covariates: they are missing for {len(everyone) - len(patients):,} of "
+            raise SpecError(
+                "covariates",
+                f"they are missing for {len(everyone) - len(patients):,} of "
                 f"{len(everyone):,} patients, and leaving those out would bias every estimate. "
                 "Fill the blanks with any fixed value: covariates only sharpen the estimates, and "
-                "only among the re-randomized."
+                "only among the re-randomized.",
             )
     return patients
 
@@ -112,9 +115,9 @@ def _with_design_chances(patients: Patients, given: Mapping[str, float]) -> Pati
     assert patients.second_arm is not None
     for name, chance in given.items():
         if not (isinstance(chance, Real) and 0 < chance <= 1):
-            raise InputError(
-                f"second_probability: got {chance!r} for '{name}'. Give a number above 0 and at "
-                "most 1."
+            raise SpecError(
+                "second_probability",
+                f"got {chance!r} for '{name}'. Give a number above 0 and at most 1.",
             )
     by_key = {label_key(name): float(chance) for name, chance in given.items()}
     seen = [label_key(name) for name in patients.second_arms]
@@ -125,8 +128,8 @@ def _with_design_chances(patients: Patients, given: Mapping[str, float]) -> Pati
             if unseen
             else "Give it one; or, if it is a filler code, say who was re-randomized."
         )
-        raise InputError(
-            f"second_probability: the second arm '{missing[0]}' has no probability. {remedy}"
+        raise SpecError(
+            "second_probability", f"the second arm '{missing[0]}' has no probability. {remedy}"
         )
     names = (*patients.second_arms, *unseen)
     chances = np.array([by_key[label_key(name)] for name in names])
@@ -135,9 +138,10 @@ def _with_design_chances(patients: Patients, given: Mapping[str, float]) -> Pati
     if chances.sum() < 1 - _ROUNDING:
         wrong.append(np.arange(len(names)))
     if wrong:
-        raise InputError(
-            f"second_probability: the chances of {listing(names[at] for at in wrong[0])} sum to "
-            f"{chances[wrong[0]].sum():g}. Those of one randomization must sum to 1."
+        raise SpecError(
+            "second_probability",
+            f"the chances of {listing(names[at] for at in wrong[0])} sum to "
+            f"{chances[wrong[0]].sum():g}. Those of one randomization must sum to 1.",
         )
     own = np.append(chances, np.nan)[patients.second_arm]
     return replace(patients, second_arms=names, second_probability=own)

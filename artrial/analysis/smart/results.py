@@ -15,7 +15,7 @@ from artrial.analysis.smart.inverse_weighted import case_weights
 from artrial.analysis.smart.percentiles import crossing_times, survival_curve
 from artrial.analysis.smart.regimens import Regimen
 from artrial.base.arrays import Floats
-from artrial.base.errors import InputError, suggest
+from artrial.base.errors import InputError, SpecError, suggest
 from artrial.data.estimates import Estimate, Estimates, normal_quantile
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ class RegimenEstimates(Estimates):
     ) -> pd.DataFrame:
         """Residual life at many landmarks, from the "pa" or "wrse" curve, without errors."""
         if not 0 < percentile < 100:
-            raise InputError(f"percentile: got {percentile}. Give a number between 0 and 100.")
+            raise SpecError("percentile", f"got {percentile}. Give a number between 0 and 100.")
         start, parts = np.asarray(landmarks, dtype=float), {}
         for regimen, _ in self._followed(method):
             survival = survival_curve(regimen, method)
@@ -100,7 +100,7 @@ class RegimenEstimates(Estimates):
     def _followed(self, method: str) -> list[tuple[Regimen, float]]:
         """The regimens that have a curve by this method, each with the time at which it ends."""
         if method not in ("pa", "wrse"):
-            raise InputError(f"method: '{method}' has no curve. {suggest(method, ('pa', 'wrse'))}")
+            raise SpecError("method", f"'{method}' has no curve. {suggest(method, ('pa', 'wrse'))}")
         if method == "wrse" and any(item.cohort.second_time is None for item in self._regimens):
             raise InputError("wrse needs the times of second randomization. Give them, or use pa.")
         used = self._regimens if method == "wrse" else self._restricted

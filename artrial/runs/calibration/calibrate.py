@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
-from artrial.base.errors import InputError, note, suggest
+from artrial.base.errors import InputError, SpecError, note, suggest
 from artrial.runs.calibration.search import smallest_size, tune_threshold
 from artrial.runs.calibration.superiority import tune_superiority
 from artrial.runs.calibration.target import SIZE, Target
@@ -145,16 +145,16 @@ def _key(study: Study, design: str, tune: str | None, for_power: bool) -> str:
         raise InputError(f"--tune {SIZE} goes with --power, and a threshold with --type-1-error.")
     tune = f"stopping.{tune}" if f"stopping.{tune}" in keys else tune
     if not for_power and tune not in keys:
-        raise InputError(
-            f"--tune: the design {design} has no threshold '{tune}'. {suggest(tune, keys)}"
+        raise SpecError(
+            "tune", f"the design {design} has no threshold '{tune}'. {suggest(tune, keys)}"
         )
     if (
         stopping
         and tune != SUPERIORITY
         and isinstance(stopping.thresholds().get(tune.removeprefix("stopping.")), tuple)
     ):
-        raise InputError(
-            f"--tune: {tune} differs by look. Only {SUPERIORITY} can be tuned as a list."
+        raise SpecError(
+            "tune", f"{tune} differs by look. Only {SUPERIORITY} can be tuned as a list."
         )
     return tune
 

@@ -6,7 +6,7 @@ import functools
 import math
 from statistics import NormalDist
 
-from artrial.base.errors import InputError
+from artrial.base.errors import InputError, SpecError
 from artrial.runs.calibration.target import Target
 from artrial.truth.accrual import MOST_PATIENTS
 
@@ -23,7 +23,7 @@ def smallest_size(target: Target, most: int | None) -> tuple[int, Estimates]:
     fewest = max(len(study.arms), *(design.allocation.burn_in for design in study.designs.values()))
     most = min(most or REACH * study.accrual.patients, MOST_PATIENTS)
     if most < fewest:
-        raise InputError(f"--max-patients: got {most}. The burn-in alone needs {fewest}.")
+        raise SpecError("max_patients", f"got {most}. The burn-in alone needs {fewest}.")
     measure = functools.cache(target.measure)
 
     def power(size: int) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from artrial.base.errors import InputError, holding_notes, listing, suggest
+from artrial.base.errors import InputError, SpecError, holding_notes, listing, suggest
 from artrial.runs.simulation import simulate
 from artrial.study.study import Study
 
@@ -49,9 +49,9 @@ class Target:
         if rows.empty:  # An analysis's name stands for its test.
             rows = summary[summary["metric"].str.startswith(f"rejection[{self.metric}: ")]
         if rows.empty:
-            raise InputError(
-                f"--metric: '{self.metric}' is not reported here. "
-                f"{suggest(self.metric, summary['metric'])}"
+            raise SpecError(
+                "metric",
+                f"'{self.metric}' is not reported here. {suggest(self.metric, summary['metric'])}",
             )
         wanted = rows[rows["arm"].isna() if self.arm is None else rows["arm"] == self.arm]
         if self.arm is None and wanted.empty:

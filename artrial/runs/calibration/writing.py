@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from artrial.base.errors import InputError, listing, note
+from artrial.base.errors import InputError, SpecError, listing, note
 from artrial.base.files import write_whole
 from artrial.runs.calibration.target import SIZE, Target
 from artrial.study.loading import parse_study, read_study_text
@@ -24,16 +24,16 @@ class StudyFile:
                 "Use .study instead."
             )
         if destination.is_dir() or not destination.parent.is_dir():
-            raise InputError(
-                f"--write: {destination} is a folder, or lies in none. "
-                "Name a file in a folder that exists."
+            raise SpecError(
+                "write",
+                f"{destination} is a folder, or lies in none. Name a file in a folder that exists.",
             )
         self._source, self._destination = Path(source), destination
         self._text = read_study_text(self._source)
         self._document: Any = tomlkit.parse(self._text)
         if key != SIZE and design not in self._document["designs"]:
-            raise InputError(
-                f"--write: {design} is made by a sweep. Write it out as a design of its own."
+            raise SpecError(
+                "write", f"{design} is made by a sweep. Write it out as a design of its own."
             )
 
     def write(self, target: Target, value: Any) -> None:

@@ -1,0 +1,111 @@
+"""The quadrature's error in γ: the largest over the arms, for many data sets.
+
+Run with `python benchmarks/accuracy.py`; it takes some minutes. The first table isolates the rule
+for the shared parameters, against 32,768 adapted points. The second checks everything, against
+100,000 PyMC draws. Exits 1 if a bound is exceeded by more than the reference's own error allows.
+"""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from unittest.mock import patch
+
+import numpy as np
+
+import artrial
+from artrial.data.register import Register
+from artrial.posterior import reference
+from artrial.posterior.base import leads
+from artrial.posterior.mcmc import monte_carlo_error
+from artrial.posterior.models import HazardModel
+from artrial.posterior.quadrature import hazards, refinement
+from artrial.runs.cell import Cell, Player
+from artrial.study.examples import examples_folder
+
+STUDY = artrial.load_study(examples_folder() / "aml.toml")
+SNAPSHOTS = 200
+BOUNDS = {"paper's": 0.003, "vague": 0.01}
+RICH_ROUNDS = ((1024, 0), (1024, 0), (2048, 0), (4096, 0), (32768, 1))
+
+
+def models() -> Iterator[tuple[str, str, HazardModel]]:
+    vague = {"mean": 0, "variance": 10}
+    for name in ("weibull", "isotonic"):
+        model = STUDY.models[name]
+        keys = [key for key in ("log_rate", "log_shape", "intercept") if hasattr(model, key)]
+        yield name, "paper's", model
+        yield (
+            name,
+            "vague",
+            model.with_changes(
+                dict.fromkeys(keys, vague), effects=dict.fromkeys(model.effects, vague)
+            ),
+        )
+
+
+def snapshot(number: int, patients: int) -> artrial.Patients:
+    """An adaptive AML trial as it stood when it had this many patients."""
+    study = STUDY.with_changes({"accrual.patients": max(patients + 1, 30)})
+    seen = {}
+
+    def watch(trial, now, chances) -> None:
+        if trial.register.size == patients:
+            seen[patients] = trial.patients(now)
+
+    Player(Cell(study, "weibull", "one_better")).play(number, watch)
+    return seen[patients]
+
+
+def hard_cases() -> dict[str, artrial.Patients]:
+    early, late = snapshot(0, 20), snapshot(1, 90)
+    return {
+        "20 patients": early,
+        "90 patients": late,
+        "no events": replace(early, event=np.zeros(20, bool)),
+        "an empty arm": late.take(late.arm < 2),
+        "very unequal arms": replace(late, arm=np.repeat([1, 2, 0], [3, 1, 86])),
+        "5,000 patients": replace(big := snapshot(2, 5000), arm=np.arange(len(big)) % 3),
+    }
+
+
+def gamma(model: HazardModel, patients: artrial.Patients) -> np.ndarray:
+    return np.array(hazards.HazardQuadrature(model, 3).prob_best(*Register.of(patients), 0b111))
+
+
+def rich_gamma(model: HazardModel, patients: artrial.Patients) -> np.ndarray:
+    with (
+        patch.object(hazards, "_cubic_suffices", lambda *_: False),
+        patch.object(hazards, "_quintic_suffices", lambda *_: False),
+        patch.object(refinement, "ROUNDS", RICH_ROUNDS),
+    ):
+        return gamma(model, patients)
+
+
+def main() -> int:
+    sizes = np.random.default_rng(0).integers(5, 96, SNAPSHOTS).tolist()
+    snapshots, missed = [snapshot(number, size) for number, size in enumerate(sizes)], False
+    for name, priors, model in models():
+        errors = [np.abs(gamma(model, each) - rich_gamma(model, each)).max() for each in snapshots]
+        print(
+            f"{name:9}{priors:9}mean {np.mean(errors):.4f}, largest {max(errors):.4f}", flush=True
+        )
+        missed |= max(errors) > BOUNDS[priors]
+    cases = hard_cases()
+    for name, priors, model in models():
+        for case, patients in cases.items():
+            try:
+                draws = 5000 if len(patients) > 1000 else 25_000
+                chains = reference.sample(model, patients, STUDY.endpoint, draws=draws, seed=0)
+            except artrial.ConvergenceError:
+                print(f"{name:9}{priors:9}{case:19}PyMC does not converge", flush=True)
+                continue
+            best = leads(chains.theta[..., :3], 0b111)
+            gap = np.abs(gamma(model, patients) - best.mean(axis=(0, 1))).max()
+            error = max(monte_carlo_error(best[..., arm]) for arm in range(3))
+            print(f"{name:9}{priors:9}{case:19}gap {gap:.4f}, PyMC's error {error:.4f}", flush=True)
+            missed |= gap > BOUNDS[priors] + 3 * error
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(main())

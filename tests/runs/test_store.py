@@ -1,0 +1,287 @@
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+import artrial
+from artrial.runs import cell, scheduling
+from tests.studies import ROOT, example, run, small
+
+FORMAT_1 = ROOT / "tests" / "runs" / "format-1"
+AML = ROOT / "scenarios" / "aml.toml"
+CELL = {"designs": "weibull", "scenarios": "graded"}
+
+
+def assert_same(results, other):
+    pd.testing.assert_frame_equal(results.trials, other.trials, check_exact=True)
+
+
+def batches(folder):
+    return {path: path.read_bytes() for path in sorted(folder.rglob("*.parquet"))}
+
+
+@pytest.fixture
+def played(monkeypatch):
+    """The (scenario, trial) of every trial that is run in this process."""
+    log, play = [], scheduling.play_batch
+
+    def logged(batch):
+        log.extend((batch.cell.scenario, number) for number in batch.numbers)
+        return play(batch)
+
+    monkeypatch.setattr(scheduling, "play_batch", logged)
+    return log
+
+
+def test_stored_results_equal_those_in_memory_and_pandas_reads_them(tmp_path):
+    study = small(
+        {"stopping": {"superiority": 0.8}, "select": "winner", "analyses": {"c": {"kind": "cox"}}}
+    )
+    in_memory = run(study)
+    assert_same(in_memory, run(study, out=tmp_path))
+    loaded = artrial.load_results(tmp_path)
+    assert_same(in_memory, loaded)
+    assert loaded.study == study and loaded.summary().equals(in_memory.summary())
+    direct = pd.read_parquet(tmp_path / "trials")
+    assert direct.duration.tolist() == in_memory.trials.duration.tolist() and set(
+        direct.design
+    ) == {"d"}
+
+
+def test_a_repeat_reuses_and_more_trials_extend(tmp_path, played):
+    run(small(), out=tmp_path, trials=10)
+    first = batches(tmp_path)
+    assert len(run(small(), out=tmp_path, trials=7).trials) == 7
+    extended = run(small(), out=tmp_path, trials=15)
+    assert played == [("s", number) for number in range(15)]
+    assert first.items() <= batches(tmp_path).items()
+    assert_same(extended, run(small(), trials=15))
+
+
+def test_editing_one_scenario_reruns_that_cell_only_and_loses_nothing(tmp_path, played):
+    study = small().with_changes({"scenarios.t": small().scenarios["s"]}, trials=3)
+    before = run(study, out=tmp_path).trials
+    played.clear()
+    edited = study.with_changes({"scenarios.t.median": 3}, title="Another title")
+    after = run(edited, out=tmp_path)
+    assert {scenario for scenario, _ in played} == {"t"}
+    assert_same(after, run(edited))
+    assert_same(after, artrial.load_results(tmp_path))
+    assert artrial.load_results(tmp_path, run=0).trials.equals(before)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 1},
+        {"accrual.rate": 4},
+        {"accrual.patients": 61},
+        {"control": "B"},
+        {"time_unit": "weeks"},
+        {"models.m.log_rate.sd": 2},
+        {"designs.d.follow_up": 7},
+        {"designs.d.allocation.power": 0.5},
+        {"scenarios.s.reporting_delay": 1},
+        {"population.z": {"distribution": "bernoulli", "probability": 0.5}},
+    ],
+)
+def test_whatever_affects_the_numbers_changes_the_fingerprint(change):
+    assert (
+        cell.Cell(small(), "d", "s").fingerprint()
+        != cell.Cell(small().with_changes(change), "d", "s").fingerprint()
+    )
+
+
+def test_so_do_the_algorithm_the_sampler_the_data_and_a_users_code(monkeypatch):
+    def fingerprint(study, sampler="quadrature"):
+        return cell.Cell(study, "d", "s", sampler).fingerprint()
+
+    def with_family(factor):
+        class Own(artrial.Family):
+            def outcomes(self, arms):
+                return lambda uniform, score: factor * uniform.repeat(len(arms), axis=1)
+
+        return small(scenarios={"s": {"family": Own()}})
+
+    def with_rows(*rows):
+        return small(population={"file": pd.DataFrame({"z": rows})}, scenario={"effects": {"z": 1}})
+
+    found = [
+        fingerprint(study)
+        for study in (small(), with_family(1), with_family(2), with_rows(1, 2), with_rows(1, 3))
+    ]
+    found.append(fingerprint(small(), "pymc"))
+    monkeypatch.setattr(cell, "ALGORITHM_VERSION", 0)
+    assert len({*found, fingerprint(small())}) == 7
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda raw: raw[:100],
+        lambda raw: raw[:200] + bytes([raw[200] ^ 1]) + raw[201:],
+        lambda raw: b"",
+    ],
+)
+def test_a_damaged_batch_is_noticed_and_redone(tmp_path, damage):
+    run(small(), out=tmp_path, trials=5)
+    whole = run(small(), out=tmp_path).trials
+    path, raw = next(iter(batches(tmp_path).items()))
+    path.write_bytes(damage(raw))
+    with pytest.warns(artrial.Note, match="is damaged"):
+        assert len(artrial.load_results(tmp_path).trials) == 15
+    with pytest.warns(artrial.Note, match="was damaged"):
+        assert run(small(), out=tmp_path).trials.equals(whole)
+    assert len(pd.read_parquet(tmp_path / "trials")) == 20
+
+
+def test_a_full_disk_costs_only_the_batch_in_flight(tmp_path, monkeypatch):
+    run(small(), out=tmp_path, trials=5)
+    kept, writes, fsync = batches(tmp_path), [], os.fsync
+
+    def full_after_the_manifest(descriptor):
+        writes.append(fsync(descriptor))
+        if len(writes) > 1:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(artrial.InputError, match="Free some space"):
+        patch.setattr(os, "fsync", full_after_the_manifest)
+        run(small(), out=tmp_path)
+    assert batches(tmp_path) == kept and not list(tmp_path.rglob(".unfinished*"))
+    assert_same(run(small(), out=tmp_path), run(small()))
+
+
+def test_a_folder_with_other_things_or_a_newer_format_is_refused_untouched(tmp_path):
+    (tmp_path / "thesis.docx").write_text("mine")
+    with pytest.raises(artrial.InputError, match=r"thesis\.docx"):
+        run(small(), out=tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["thesis.docx"]
+    (tmp_path / "manifest.json").write_text(
+        json.dumps({"format": "artrial results", "format_version": 2})
+    )
+    for attempt in (lambda: run(small(), out=tmp_path), lambda: artrial.load_results(tmp_path)):
+        with pytest.raises(artrial.InputError, match="Upgrade"):
+            attempt()
+
+
+def test_results_open_without_their_population_file(tmp_path):
+    study, data = artrial.write_example("history", tmp_path)
+    summary = run(study, out=tmp_path / "kept", trials=3).summary()
+    data.unlink()
+    loaded = artrial.load_results(tmp_path / "kept")
+    assert loaded.summary().equals(summary) and len(loaded.run["data"]["file_sha256"]) == 64
+    with pytest.warns(artrial.Note, match="left out"):
+        assert "Operating characteristics" in artrial.write_report(
+            loaded, tmp_path / "r.html"
+        ).read_text("utf-8")
+
+
+def start(folder, trials):
+    command = [
+        sys.executable,
+        "-m",
+        "artrial",
+        "simulate",
+        AML,
+        "--design=weibull",
+        "--scenario=graded",
+    ]
+    return subprocess.Popen(
+        [*command, f"--trials={trials}", f"--out={folder}", "--workers=2"],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return run(example("aml"), trials=2500, **CELL)
+
+
+@pytest.mark.xdist_group("processes")
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])
+def test_a_run_that_is_killed_resumes_to_identical_rows(tmp_path, reference, ending):
+    process = start(tmp_path, 1_000_000)
+    while not any(tmp_path.rglob("*.parquet")):
+        assert process.poll() is None
+        time.sleep(0.02)
+    process.send_signal(getattr(signal, ending))
+    errors = process.communicate(timeout=60)[1]
+    assert ending == "SIGKILL" or ("resumes" in errors and "Traceback" not in errors)
+    with pytest.warns(artrial.Note, match="are reused"):
+        assert_same(run(example("aml"), out=tmp_path, trials=2500, **CELL), reference)
+
+
+@pytest.mark.xdist_group("processes")
+def test_two_runs_on_one_folder_with_two_workers_each(tmp_path, reference):
+    for process in [start(tmp_path, 2500), start(tmp_path, 1500)]:
+        assert process.communicate(timeout=200) and process.returncode == 0
+    assert_same(artrial.load_results(tmp_path), reference)
+    assert len(pd.read_parquet(tmp_path / "trials")) == 2500
+
+
+class DiesOnce(artrial.Analysis):
+    marker: str
+
+    def run(self, patients, *, reference, seed):
+        from pathlib import Path
+
+        if not Path(self.marker).exists():
+            Path(self.marker).touch()
+            os._exit(1)
+        return artrial.Estimates(rows=[])
+
+
+@pytest.mark.xdist_group("processes")
+def test_a_dead_workers_trials_are_run_again(tmp_path):
+    study = small({"analyses": {"a": DiesOnce(marker=str(tmp_path / "died"))}})
+    with pytest.warns(artrial.Note, match="worker died"):
+        survived = run(study, workers=2)
+    assert_same(survived, run(study))
+
+
+@pytest.mark.xdist_group("processes")
+def test_workers_start_from_a_script_with_no_main_guard(tmp_path):
+    script = (
+        f"import artrial\nprint(len(artrial.simulate({str(AML)!r}, trials=2, workers=2).trials))"
+    )
+    (tmp_path / "script.py").write_text(script)
+    assert (
+        subprocess.run(
+            [sys.executable, tmp_path / "script.py"], capture_output=True, text=True
+        ).stdout
+        == "50\n"
+    )
+
+
+def test_a_store_of_format_1_opens_whole(tmp_path):
+    results = artrial.load_results(FORMAT_1)
+    expected = pd.read_csv(FORMAT_1.with_suffix(".csv"))
+    found = expected.merge(
+        results.summary().fillna({"arm": "-"}),
+        on=["design", "scenario", "metric", "arm"],
+        how="left",
+    )
+    for column in ("estimate", "mcse"):
+        assert found[f"{column}_y"].to_numpy() == pytest.approx(
+            found[f"{column}_x"].to_numpy(), nan_ok=True
+        )
+    assert len(results.trials) == 24 and results.study.control == "A"
+    assert artrial.write_report(results, tmp_path / "report.html").stat().st_size > 10_000
+
+
+def test_the_numbers_have_not_changed_unless_the_algorithm_version_has():
+    stored = artrial.load_results(FORMAT_1)
+    if stored.run["algorithm_version"] != cell.ALGORITHM_VERSION:
+        pytest.skip("the fixture was made by an earlier algorithm")
+    again = run(stored.study)
+    assert again.run["cells"] == stored.run["cells"]
+    pd.testing.assert_frame_equal(again.trials, stored.trials, rtol=1e-7)
