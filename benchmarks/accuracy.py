@@ -2,7 +2,7 @@
 
 Run with `python benchmarks/accuracy.py`; it takes some minutes. The first table isolates the rule
 for the shared parameters, against 32,768 adapted points. The second checks everything, against
-100,000 PyMC draws. Exits 1 if a bound is exceeded by more than the reference's own error allows.
+independent draws. Exits 1 if a bound is exceeded by more than the reference's own error allows.
 """
 
 import sys
@@ -59,7 +59,7 @@ def snapshot(number: int, patients: int) -> artrial.Patients:
 def hard_cases() -> dict[str, artrial.Patients]:
     early, late = snapshot(0, 20), snapshot(1, 90)
     return {
-        "20 patients": early,
+        "30 patients": snapshot(0, 30),
         "90 patients": late,
         "no events": replace(early, event=np.zeros(20, bool)),
         "an empty arm": late.take(late.arm < 2),
@@ -81,6 +81,32 @@ def rich_gamma(model: HazardModel, patients: artrial.Patients) -> np.ndarray:
         return gamma(model, patients)
 
 
+def by_pymc(model: HazardModel, patients: artrial.Patients) -> tuple[np.ndarray, float]:
+    draws = 5000 if len(patients) > 1000 else 25_000
+    chains = reference.sample(model, patients, STUDY.endpoint, draws=draws, seed=0)
+    best = leads(chains.theta[..., :3], 0b111)
+    return best.mean(axis=(0, 1)), max(monte_carlo_error(best[..., arm]) for arm in range(3))
+
+
+def by_weighting_the_prior(
+    model: HazardModel, patients: artrial.Patients
+) -> tuple[np.ndarray, float]:
+    """With no events the posterior is a prior with a cliff, on which NUTS is very slow."""
+    intercept, shared = model.parameters()
+    means, sds = np.array([(prior.mean, prior.spread) for prior in [intercept] * 3 + shared]).T
+    theta = np.random.default_rng(0).normal(means, sds, (1_000_000, len(means)))
+    score = (
+        theta[:, patients.arm] + theta[:, 3:6] @ patients.covariate_matrix(list(model.effects)).T
+    )
+    if model.kind == "weibull":
+        score += np.exp(theta[:, -1:]) * np.log(patients.time)
+    survival = np.exp(-np.exp(np.minimum(score, 50)))
+    if model.kind == "isotonic":
+        survival += np.maximum(1 - patients.time / model.window, 0) * (1 - survival)
+    weights = survival.prod(axis=1) / survival.prod(axis=1).sum()
+    return np.bincount(theta[:, :3].argmin(axis=1), weights), 0.5 * np.linalg.norm(weights)
+
+
 def main() -> int:
     sizes = np.random.default_rng(0).integers(5, 96, SNAPSHOTS).tolist()
     snapshots, missed = [snapshot(number, size) for number, size in enumerate(sizes)], False
@@ -93,16 +119,13 @@ def main() -> int:
     cases = hard_cases()
     for name, priors, model in models():
         for case, patients in cases.items():
-            try:
-                draws = 5000 if len(patients) > 1000 else 25_000
-                chains = reference.sample(model, patients, STUDY.endpoint, draws=draws, seed=0)
-            except artrial.ConvergenceError:
-                print(f"{name:9}{priors:9}{case:19}PyMC does not converge", flush=True)
-                continue
-            best = leads(chains.theta[..., :3], 0b111)
-            gap = np.abs(gamma(model, patients) - best.mean(axis=(0, 1))).max()
-            error = max(monte_carlo_error(best[..., arm]) for arm in range(3))
-            print(f"{name:9}{priors:9}{case:19}gap {gap:.4f}, PyMC's error {error:.4f}", flush=True)
+            check = by_pymc if patients.event.any() else by_weighting_the_prior
+            expected, error = check(model, patients)
+            gap = np.abs(gamma(model, patients) - expected).max()
+            print(
+                f"{name:9}{priors:9}{case:19}gap {gap:.4f}, reference's error {error:.4f}",
+                flush=True,
+            )
             missed |= gap > BOUNDS[priors] + 3 * error
     return missed
 

@@ -37,6 +37,15 @@ JAGS_MODEL = """model {
   # A death's hazard has the factor exp(theta[7]), which the Poisson terms lack.
   one ~ dbern(exp(deaths * (theta[7] - 1)))
 }"""
+JAGS_SCRIPT = """model in model
+data in data
+compile, nchains(3)
+initialize
+update 1000
+monitor theta
+update 5000
+coda *
+"""
 
 
 def share_best(log_rates: np.ndarray) -> np.ndarray:
@@ -74,14 +83,13 @@ def jags(patients: Patients) -> np.ndarray:
         "mean": MEANS,
         "precision": SDS**-2,
     }
-    script = "model in model\ndata in data\ncompile, nchains(3)\ninitialize\nupdate 1000\nmonitor theta\nupdate 5000\ncoda *"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "model").write_text(JAGS_MODEL, encoding="utf-8")
         (folder / "data").write_text(
             "".join(f"{key} <- c({', '.join(map(str, values))})\n" for key, values in data.items())
         )
-        (folder / "script").write_text(script + "\n")
+        (folder / "script").write_text(JAGS_SCRIPT)
         subprocess.run(["jags", "script"], cwd=folder, check=True, capture_output=True)
         chains = [np.loadtxt(path)[:, 1].reshape(7, -1).T for path in folder.glob("CODAchain*.txt")]
     return share_best(np.vstack(chains)[:, :3])

@@ -50,7 +50,7 @@ def note(message: str) -> None:
     """Tell the user something: a warning in Python, a line on stderr at the command line."""
     held = _held.get()
     if held is None:
-        warnings.warn(message, Note, stacklevel=2)
+        warnings.warn_explicit(message, Note, filename="artrial", lineno=0)
     elif message not in held:
         held.append(message)
 

@@ -102,7 +102,7 @@ def _holds_only_priors(path: Path) -> bool:
     return content.startswith(b"\n# Priors from") and b"[designs" not in content
 
 
-@with_layout(without=["reference", "probability"])
+@with_layout("history", without=["reference", "probability"])
 def allocate(
     study: StudyFile,
     data: DataFile,
@@ -120,7 +120,9 @@ def allocate(
     dropped: Annotated[
         str | None,
         Option(
-            metavar="A,B|none", help="The arms that are closed.", show_default="as the looks give"
+            metavar="A,B@PATIENTS|none",
+            help="The arms that were closed, in place of the rules.",
+            show_default="as the looks give",
         ),
     ] = None,
     draw: Annotated[
@@ -187,12 +189,15 @@ def posterior(
     emit(found.table, form)
 
 
-@with_layout(without=["reference", "probability"])
+@with_layout("history", without=["reference", "probability"])
 def rerandomization(
     data: DataFile,
     layout: Layout,
     study: StudyOption,
     design: OneDesign = None,
+    stopped_at: Annotated[
+        float | None, Option(metavar="TIME", help="When a look at an arrival stopped the trial.")
+    ] = None,
     resamples: Annotated[int, Option(metavar="N", help="The number of replays.")] = 1999,
     seed: Seed = 0,
     workers: WorkerCount = None,
@@ -204,6 +209,7 @@ def rerandomization(
         data,
         study=study,
         design=design,
+        stopped_at=stopped_at,
         resamples=resamples,
         seed=seed,
         workers=workers,

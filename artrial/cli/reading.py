@@ -14,7 +14,10 @@ from artrial.data.units import DAYS
 Command = Callable[..., None]
 
 _COLUMNS = ("id", "arm", "entry", "time", "last_contact", "event", "censored", "probability")
-_GROUPS = {"second_stage": ("second_arm", "second_time", "rerandomized", "response")}
+_GROUPS = {
+    "second_stage": ("second_arm", "second_time", "rerandomized", "response"),
+    "history": ("reported",),
+}
 _SETTINGS = {
     "event_value": "VALUE",
     "reference": "COVARIATE=LEVEL,...",
@@ -30,7 +33,8 @@ _SETTINGS = {
 def with_layout(*groups: str, without: Collection[str] = ()) -> Callable[[Command], Command]:
     """Replace a command's parameter `layout` by options, from which it is then made.
 
-    The group "second_stage" adds the columns of two-stage trials. `without` names the keys of
+    The group "second_stage" adds the columns of two-stage trials, and "history" that of reports.
+    `without` names the keys of
     Layout that the command would ignore.
     """
     offered = [*_COLUMNS, *(key for group in groups for key in _GROUPS[group]), *_SETTINGS]

@@ -54,7 +54,8 @@ def allocate(
     as_of
         The date or time of the allocation. By default, the latest contact in the file.
     dropped
-        The arms that have been closed, if that is not what the design's looks give on these data.
+        The arms that were closed, in place of the stopping rules' decisions. "B@120" says that B
+        was closed when 120 patients had entered.
     draw, log, seed
         Assign the patient with the id `draw`, from `seed`, and append that to the file `log`.
         For a patient who is in the log already, the first answer is returned.
@@ -76,7 +77,7 @@ def allocate(
         return patients, _table(Protocol(study, design, sampler), patients, dropped)
 
     if log is None:
-        return compute(("arm",))[1]
+        return compute(("arm", "reported"))[1]
     patient = label(draw).strip()
     if not patient:
         raise SpecError("draw", "is blank. Give the new patient's id.")
@@ -87,7 +88,7 @@ def allocate(
                 f"{first['time']}. That stands."
             )
             return pd.DataFrame(first["arms"])
-        patients, table = compute(("arm", "id"))
+        patients, table = compute(("arm", "reported", "id"))
         design_hash = digest(design_content(study, design))
         _check_against_log(book, patients, patient, design_hash)
         if not table["allocation"].any():
@@ -114,9 +115,7 @@ def allocate(
 
 
 def _table(protocol: Protocol, patients: Patients, dropped: Sequence[str] | None) -> pd.DataFrame:
-    history = History(
-        protocol, patients, None if dropped is None else _positions(protocol, dropped)
-    )
+    history = History(protocol, patients, None if dropped is None else _closed(protocol, dropped))
     monitor, arms = history.monitor, protocol.arms
     if monitor.outcome:
         look = monitor.looks[-1]
@@ -154,17 +153,21 @@ def _status(monitor: Monitor, arm: int) -> str:
     return "closed" if monitor.outcome else "open"
 
 
-def _positions(protocol: Protocol, dropped: Sequence[str]) -> list[int]:
-    arms = protocol.arms
-    names = list(dict.fromkeys([dropped] if isinstance(dropped, str) else dropped))
-    for name in names:
+def _closed(protocol: Protocol, dropped: Sequence[str]) -> dict[int, int | None]:
+    """Each arm's position, and the number after its @ if it has one."""
+    arms, closed = protocol.arms, dict[int, int | None]()
+    for item in [dropped] if isinstance(dropped, str) else dropped:
+        name, _, count = item.rpartition("@")
+        if item in arms or not count.isdecimal():
+            name, count = item, ""
         if name not in arms:
-            raise SpecError("dropped", f"'{name}' is not an arm. {suggest(name, arms)}")
+            raise SpecError("dropped", f"'{item}' is not an arm. {suggest(item, arms)}")
         if arms.index(name) == protocol.setting.control:
             raise SpecError("dropped", f"'{name}' is the control, which is never dropped.")
-    if names and len(arms) - len(names) < 2:
+        closed[arms.index(name)] = int(count) if count else None
+    if closed and len(arms) - len(closed) < 2:
         raise SpecError("dropped", "leaves fewer than two arms, so there is nothing to allocate.")
-    return [arms.index(name) for name in names]
+    return closed
 
 
 def _check_against_log(log: Log, patients: Patients, patient: str, design_hash: str) -> None:

@@ -7,8 +7,10 @@ import os
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from artrial.analysis.final import Rerandomization
-from artrial.base.errors import InputError, listing
+from artrial.base.errors import InputError, SpecError, listing
 from artrial.base.workers import map_tasks
 from artrial.conduct.records import read_trial
 from artrial.data.estimates import Estimate, Estimates
@@ -27,6 +29,7 @@ def rerandomization_test(
     *,
     study: Study | str | os.PathLike[str],
     design: str | None = None,
+    stopped_at: float | None = None,
     resamples: int = 1999,
     seed: int = 0,
     workers: int | None = None,
@@ -39,6 +42,8 @@ def rerandomization_test(
     The p-value stays valid when prognosis drifts. With a control it is one-sided, for some arm
     being better. The `evidence` row has the statistic and the p-value; the `p_value` row has the
     p-value again, with its Monte Carlo error.
+
+    `stopped_at` is needed only if the design looks at every arrival and the trial stopped early.
     """
     study = as_study(study)
     design = study.choose_one("designs", design)
@@ -46,16 +51,20 @@ def rerandomization_test(
     if study.second_arms or len(study.arms) < 2:
         raise InputError("The re-randomization test is for one randomization to two or more arms.")
     model = study.designs[design].model
-    patients = read_trial(study, [model], data, layout, live=True, needs=("arm", "entry"))
+    patients = read_trial(
+        study, [model], data, layout, live=True, needs=("arm", "entry", "reported")
+    )
     if not len(patients):
         raise InputError("There are no patients to re-randomize.")
-    replays = Replays(Protocol(study, design), patients)
+    protocol = Protocol(study, design)
+    _check_stop(protocol, patients, stopped_at)
+    replays = Replays(protocol, patients, stopped_at)
     observed = replays.observed()
     tasks = [
         range(resamples)[start : start + REPLAYS_PER_TASK]
         for start in range(0, resamples, REPLAYS_PER_TASK)
     ]
-    count = partial(_count, study, design, patients, observed, seed)
+    count = partial(_count, study, design, patients, stopped_at, observed, seed)
     extreme = sum(
         map_tasks(
             count, tasks, label="Replaying", workers=workers, scheduler=scheduler, progress=progress
@@ -81,7 +90,29 @@ def rerandomization_test(
     return Estimates(rows=rows, notes=notes).announced()
 
 
+def _check_stop(protocol: Protocol, patients: Patients, stopped_at: float | None) -> None:
+    if not protocol.stopped_at_an_arrival(len(patients)):
+        if stopped_at is not None:
+            raise SpecError(
+                "stopped_at", "is for an early stop by a look at an arrival. Leave it out."
+            )
+    elif stopped_at is None or not np.asarray(patients.entry).max() <= stopped_at < math.inf:
+        raise SpecError(
+            "stopped_at",
+            "must be the time, not before the last entry, of the arrival whose look stopped this "
+            "trial. With dates, count it from the first entry.",
+        )
+
+
 def _count(
-    study: Study, design: str, patients: Patients, observed: Extremity, seed: int, replays: range
+    study: Study,
+    design: str,
+    patients: Patients,
+    stopped_at: float | None,
+    observed: Extremity,
+    seed: int,
+    replays: range,
 ) -> int:
-    return Replays(Protocol(study, design), patients).count_as_extreme(observed, seed, replays)[0]
+    return Replays(Protocol(study, design), patients, stopped_at).count_as_extreme(
+        observed, seed, replays
+    )[0]

@@ -23,7 +23,7 @@ def conform(
 ) -> Patients:
     """The same patients with these covariates, arms and as-of time, if they have what is needed."""
     for need in sorted(needs):
-        if getattr(patients, need) is None:
+        if getattr(patients, need) is None and need != "reported":
             raise InputError(f"The patients have no {need}, which is needed here.")
     chosen = _covariates(patients, covariates)
     if list(chosen) != list(patients.covariates):

@@ -39,6 +39,7 @@ class Layout(Spec):
     event: Name | None = _key("Column in which 1, yes or dead marks an event.")
     censored: Name | None = _key("Column in which 1 or yes marks censoring, for want of events.")
     probability: Name | None = _key("Column of each patient's chance of the arm received.")
+    reported: Name | None = _key("Column of dates, or times since entry, when events became known.")
 
     second_arm: Name | None = _key("Column of second arms, blank if not re-randomized.")
     second_time: Name | None = _key("Column of times from entry to the second randomization.")

@@ -32,6 +32,7 @@ class Patients:
     entry: Floats | None = None
     as_of: float | None = None
     probability: Floats | None = None  #: chance of the arm received, when it was assigned
+    reported: Floats | None = None  #: when the outcome became known, or NaN if it was at once
 
     second_arms: tuple[str, ...] = ()
     second_arm: Ints | None = None  #: position in `second_arms`, or -1 if not re-randomized
@@ -77,6 +78,7 @@ class Patients:
             "event": self.event.astype(int),
             **self.covariates,
             "probability": self.probability,
+            "reported": self.reported,
             "response": None if self.response is None else self.response.astype(int),
             "second_arm": second,
             "second_time": self.second_time,

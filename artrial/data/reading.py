@@ -23,7 +23,7 @@ from artrial.data.timeline import Moment, Timeline, check_unit
 
 __all__ = ["read_covariates", "read_patients"]
 
-_NEEDS = ("arm", "id", "entry", "second_arm", "second_time")
+_NEEDS = ("arm", "id", "entry", "second_arm", "second_time", "reported")
 
 
 def read_patients(
@@ -47,7 +47,8 @@ def read_patients(
         Which column holds what, and the answers to what the file leaves open.
     needs
         What must be there besides time and event: any of "arm", "id", "entry", "second_arm" and
-        "second_time". Other known columns are taken if they are whole and sound.
+        "second_time". Other known columns are taken if they are whole and sound. With
+        "reported", that column is taken if it is there, and may have blanks.
     covariates
         Columns by name. A categorical `risk` gives indicators such as `risk=Adverse`, each of
         which can also be asked for alone.
@@ -81,6 +82,8 @@ def read_patients(
     found.take("id", _ids)
     found.take("entry", lambda _: timeline.entry)
     found.take("probability", lambda column: _probabilities(column, layout))
+    if "reported" in needed and name_of(table, layout, "reported"):
+        found.fields["reported"] = _reported(column_of(table, layout, "reported"), timeline)
     arm = found.take("arm", lambda column: _positions(column, arms))
     second_arm = _take_second_stage(found, timeline) if "second_arm" in needed else None
     _refuse_repeated_ids(table, layout)
@@ -183,7 +186,7 @@ def _take_second_stage(found: _Found, timeline: Timeline) -> Column:
     rerandomized = ~second_arm.missing
     if layout.second_probability is not None:
         found.needed.add("second_probability")
-    found.take("second_time", timeline.second_time, rerandomized)
+    found.take("second_time", timeline.later_time, rerandomized)
     found.take("second_probability", lambda column: _probabilities(column, layout), rerandomized)
     if layout.response is not None:
         response = column_of(table, layout, "response")
@@ -218,6 +221,12 @@ def _probabilities(column: Column, layout: Layout) -> Floats:
     values = read_numbers(column, layout.decimal)
     column.refuse((values <= 0) | (values > 1), "is not a probability above 0 and at most 1.")
     return values
+
+
+def _reported(column: Column, timeline: Timeline) -> Floats:
+    times = timeline.later_time(column)
+    column.refuse(times < timeline.time * (1 - 1e-9), "is before the event that it reports.")
+    return times
 
 
 def _refuse_repeated_ids(table: Table, layout: Layout) -> None:

@@ -16,6 +16,7 @@ ROLES = (
     "event",
     "censored",
     "probability",
+    "reported",
     "second_arm",
     "second_time",
     "second_probability",

@@ -90,7 +90,7 @@ class Timeline:
             return (self._entry_days - self._first_day) / self._days_in_unit
         return self._entry_numbers * self._conversion
 
-    def second_time(self, column: Column) -> Floats:
+    def later_time(self, column: Column) -> Floats:
         return self._since_entry(column) if holds_dates(column) else self._durations(column)
 
     def as_of(self, moment: Moment) -> float:

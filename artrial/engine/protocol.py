@@ -34,6 +34,10 @@ class Protocol:
             setting = Setting(self.second_arms, None, self.setting.patients)
             self.second_policy = Policy(second.allocation, setting, posterior)
 
+    def stopped_at_an_arrival(self, patients: int) -> bool:
+        """Whether a finished trial of this size was stopped by the next arrival's look."""
+        return self.looks == "every_arrival" and patients < self.setting.patients
+
     @property
     def reference(self) -> int:
         """The arm that effects are measured against: the control, or else the first."""

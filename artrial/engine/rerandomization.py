@@ -7,12 +7,14 @@ real assignment is one draw among the replays, however prognosis drifted.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from artrial.base.arrays import Floats
 from artrial.data.patients import Patients
+from artrial.data.register import ROUNDING, Register
 from artrial.engine.protocol import Protocol
 from artrial.engine.trial import Trial
 from artrial.truth.streams import Streams
@@ -32,28 +34,35 @@ class Extremity(NamedTuple):
 
 
 class Replays:
-    def __init__(
-        self, protocol: Protocol, patients: Patients, reporting_delay: Floats | None = None
-    ) -> None:
-        assert patients.entry is not None
-        order = np.argsort(patients.entry, kind="stable")
-        patients = patients.take(order)
-        assert patients.entry is not None
-        self._protocol, self._arms = protocol, patients.arm.tolist()
-        self._names = tuple(patients.covariates)
-        shape = (len(patients), len(protocol.arms))
+    """`stopped_at` is the time of the arrival at which a look stopped the trial, if one did."""
+
+    def __init__(self, protocol: Protocol, patients: Patients, stopped_at: float | None) -> None:
+        entry = np.asarray(patients.entry)
+        patients, origin = patients.take(np.argsort(entry, kind="stable")), min(entry.min(), 0.0)
+        self._protocol, self._names = protocol, tuple(patients.covariates)
+        # A trial that stopped early may have done so later than its patients alone would end it.
+        is_cut_short = len(patients) < protocol.setting.patients
+        self._lasts_until = is_cut_short * (Register.of(patients)[1] - origin) * (1 + ROUNDING)
+
+        def column(values: NDArray[Any], last: float = 0) -> NDArray[Any]:
+            """With a row for the arrival that stopped the trial, of whom nothing is known."""
+            return values if stopped_at is None else np.insert(values, len(values), last, axis=0)
+
+        self._arms = column(patients.arm).tolist()
+        shape = len(self._arms), len(protocol.arms)
+        late = None if patients.reported is None else np.fmax(patients.reported - patients.time, 0)
         self._cohort = Cohort(
-            entry=patients.entry - min(patients.entry[0], 0.0),
-            covariates=patients.covariate_matrix(self._names),
-            time=np.broadcast_to(patients.time[:, None], shape),
-            event=np.broadcast_to(patients.event[:, None], shape),
-            reporting_delay=None if reporting_delay is None else reporting_delay[order],
+            entry=column(np.sort(entry), stopped_at or 0) - origin,
+            covariates=column(patients.covariate_matrix(self._names)),
+            time=np.broadcast_to(column(patients.time)[:, None], shape),
+            event=np.broadcast_to(column(patients.event)[:, None], shape),
+            reporting_delay=None if late is None else column(late),
         )
         #: Patients, counted from 1, whose arm the design could not have given them.
         self.impossible: list[int] = []
 
     def observed(self) -> Extremity:
-        trial = Trial(self._protocol, self._cohort, self._names, np.zeros(len(self._arms)))
+        trial = self._trial(np.zeros(len(self._arms)))
 
         def as_it_happened(chances: list[float], uniform: float) -> int:
             arm = self._arms[trial.register.size]
@@ -72,11 +81,16 @@ class Replays:
         bar = observed._replace(evidence=observed.evidence - 1e-9)
         for replay in replays:
             uniforms = streams.of_trial(replay, len(self._arms))("allocation")
-            trial = Trial(self._protocol, self._cohort, self._names, uniforms).run()
+            trial = self._trial(uniforms).run()
             extreme, run = extreme + (self._extremity(trial) >= bar), run + 1
             if extreme == enough:
                 break
         return extreme, run
+
+    def _trial(self, uniforms: Floats) -> Trial:
+        trial = Trial(self._protocol, self._cohort, self._names, uniforms)
+        trial.ends_at = max(trial.ends_at, self._lasts_until)
+        return trial
 
     def _extremity(self, trial: Trial) -> Extremity:
         monitor, control = trial.monitor, self._protocol.setting.control

@@ -88,9 +88,12 @@ class Trial:
     def patients(self, now: float | None = None) -> Patients:
         """What is known now, or at the end of follow-up."""
         known = self.register.patients(self.ends_at if now is None else now)
-        return replace(
-            known, id=np.arange(1, len(known) + 1), probability=np.array(self.probability)
-        )
+        reported, delays = None, self.cohort.reporting_delay
+        if delays is not None:
+            is_late = known.time > 0 if self._is_binary else known.event
+            reported = np.where(is_late, known.time + delays[: len(known)], math.nan)
+        ids, chances = np.arange(1, len(known) + 1), np.array(self.probability)
+        return replace(known, id=ids, probability=chances, reported=reported)
 
     def at(self, time: float, value: object = None) -> simpy.Timeout:
         """An event at a calendar time."""
@@ -115,6 +118,7 @@ class Trial:
             self.probability.append(randomizer.marginal[arm])
             self.follow(patient, arm, now)
             if self._clock == "patients" and register.size >= self._next_mark:
+                yield self.env.timeout(0)  # Lets an immediate outcome come first.
                 self._look(now, self._pass_mark())
         if not monitor.outcome:
             self._finish_at(self.ends_at)

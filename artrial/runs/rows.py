@@ -158,7 +158,8 @@ class Recorder:
         protocol = self._protocol
         if not isinstance(analysis, Rerandomization):
             return analysis.run(patients, reference=protocol.arms[protocol.reference], seed=seed)
-        replays = Replays(protocol, patients, trial.cohort.reporting_delay)
+        stopped_at = trial.decided_at if protocol.stopped_at_an_arrival(len(patients)) else None
+        replays = Replays(protocol, patients, stopped_at)
         # Replays end once rejection is out of reach; the p-value is Besag and Clifford's (1991).
         enough = int((1 - analysis.confidence_level) * (analysis.resamples + 1) + 1e-9) + 1
         extreme, run = replays.count_as_extreme(

@@ -18,8 +18,19 @@ if TYPE_CHECKING:
     from artrial.study.study import Study
 
 MOST_LOOKS = 100_000
-_COLUMNS = ("id", "arm", "entry", "time", "event", "probability", "response")
-_COLUMNS += ("second_arm", "second_time", "second_probability")  # type: ignore[assignment]
+_COLUMNS = (
+    "id",
+    "arm",
+    "entry",
+    "time",
+    "event",
+    "probability",
+    "reported",
+    "response",
+    "second_arm",
+    "second_time",
+    "second_probability",
+)
 
 
 def check_arms(study: Study) -> None:
@@ -149,6 +160,8 @@ def check_scenario(study: Study, name: str) -> None:
         raise SpecError(
             "second_stage", "is missing. The study has second_arms, so describe response."
         )
+    if scenario.reporting_delay and study.endpoint.delay == 0:
+        raise SpecError("reporting_delay", "needs an endpoint.delay above 0. Raise that a little.")
     for covariate in scenario.drift.covariates if scenario.drift else ():
         if not study.patients.can_drift(covariate):
             raise SpecError(

@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping
 from types import CodeType
 from typing import Any
 
+import numpy as np
+
 from artrial.base.spec import Spec
 from artrial.study.study import Study
 from artrial.truth.population import Resampled
@@ -43,33 +45,61 @@ def world_content(study: Study, scenario: str) -> dict[str, Any]:
 
 
 def _content(value: Any) -> Any:
-    """Plain data. Keys left at their defaults are omitted, so that new keys change no hash."""
+    """Plain data. A built-in class's defaults are omitted, so that its new keys change no hash."""
     if isinstance(value, Spec):
-        fields = type(value).model_fields
-        keys = {name: _content(item) for name, item in value if item != fields[name].default}
-        return [type(value).__name__, keys, *_own_code(type(value))]
+        cls = type(value)
+        own = [kind for kind in cls.__mro__ if issubclass(kind, Spec) and not _is_ours(kind)]
+        keys = {
+            name: _content(item)
+            for name, item in value
+            if own or item != cls.model_fields[name].default
+        }
+        return [cls.__name__, keys, *(_behaviour(_members(kind), set()) for kind in own)]
     if isinstance(value, Mapping):
         return {name: _content(item) for name, item in value.items()}
     return [_content(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def _own_code(cls: type) -> Iterator[str]:
-    """The instructions and constants of a user's methods. What they call is out of sight."""
-    for ancestor in cls.__mro__:
-        if issubclass(ancestor, Spec) and not ancestor.__module__.startswith("artrial."):
-            for member in vars(ancestor).values():
-                if inspect.isfunction(member):
-                    yield _code(member.__code__)
-                    named = (member.__globals__.get(name) for name in _names(member.__code__))
-                    closed = (cell.cell_contents for cell in member.__closure__ or ())
-                    yield repr(
-                        [item for item in (*named, *closed) if isinstance(item, int | float | str)]
-                    )
+def _is_ours(cls: type) -> bool:
+    return cls.__module__.startswith("artrial.")
+
+
+def _members(cls: type) -> dict[str, Any]:
+    return {
+        name: item
+        for name, item in vars(cls).items()
+        if not name.startswith("__") and name != "model_config"
+    }
+
+
+def _behaviour(value: Any, seen: set[CodeType], module: str | None = None) -> Any:
+    """A user's code, with the data and the functions of its own module that it names."""
+    value = getattr(value, "fget", getattr(value, "__func__", value))  # Unwraps a method.
+    if (
+        inspect.isfunction(value)
+        and module in (None, value.__module__)
+        and value.__code__ not in seen
+    ):
+        seen.add(value.__code__)
+        named = [value.__globals__.get(name) for name in _names(value.__code__)]
+        closed = [cell.cell_contents for cell in value.__closure__ or ()]
+        used = [named, closed, value.__defaults__, value.__kwdefaults__]
+        return [_code(value.__code__), _behaviour(used, seen, value.__module__)]
+    if isinstance(value, Mapping):
+        return [(str(name), _behaviour(item, seen, module)) for name, item in value.items()]
+    if isinstance(value, list | tuple):
+        return [_behaviour(item, seen, module) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(str, value))
+    if hasattr(value, "__array__") and not isinstance(value, type):
+        return np.asarray(value).tolist()
+    return value if isinstance(value, int | float | str) else None
 
 
 def _code(code: CodeType) -> str:
     constants = [
-        _code(item) if isinstance(item, CodeType) else repr(item) for item in code.co_consts
+        _code(item) if isinstance(item, CodeType) else _behaviour(item, set())
+        for item in code.co_consts
     ]
     return digest([code.co_code.hex(), constants, code.co_names])
 

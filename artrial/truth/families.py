@@ -146,7 +146,7 @@ class EventTimes(Family):
             "median_ratio": " Times are multiplied by {}.",
             "lag": f" The effect is delayed, in {unit}, by {{}}.",
             "acceleration": " Time lived beyond that is multiplied by {}.",
-            "cured": " A cured fraction never has the event: {}.",
+            "cured": " All that is for the uncured. The fraction who never have the event is {}.",
         }
         given = self.keys_given()
         words = [text.format(in_words(given[key])) for key, text in changes.items() if key in given]

@@ -1,4 +1,5 @@
 import io
+import itertools
 import json
 import subprocess
 import sys
@@ -180,3 +181,33 @@ def test_real_trials(shared, file, arms, layout, effect, best):
     study = small({"model": model}, arms=arms, time_unit="days", scenarios={})
     found = artrial.allocate(study, shared / "data" / file, layout=artrial.Layout(**layout))
     assert found.set_index("arm").prob_best[best] > 0.98
+
+
+@pytest.mark.parametrize(
+    "allocation",
+    [{"rule": "equal", "block_size": 6}, {"rule": "adaptive", "update": 25, "min": 0.2}],
+)
+def test_stating_a_drop_gives_the_engines_probabilities_after_it(allocation):
+    rules = {"looks": {"patients": [31, 50]}, "inferiority": 0.02}
+    study = small(
+        {"allocation": allocation, "stopping": rules}, {"hazard_ratio": {"B": 30}}, control="A"
+    )
+    whole = artrial.replay(study).patients
+    for patient, dropped in itertools.product(range(32, 42), ("B", "B@31")):
+        known = artrial.replay(study, before=patient)
+        found = artrial.allocate(study, known.patients, as_of=known.as_of, dropped=[dropped])
+        assert found.allocation.tolist() == pytest.approx(
+            whole.filter(like="allocation.").iloc[patient - 1].tolist()
+        )
+    with pytest.warns(artrial.Note, match="would drop B for inferiority"):
+        assert artrial.allocate(study, known.patients, dropped=[]).status.tolist() == ["open"] * 3
+
+
+def test_a_calendar_look_gives_way_to_a_final_analysis_at_the_same_time():
+    rules = {"looks": {"times": [26]}, "superiority": [0.5, 1.0]}
+    study = small({"stopping": rules}, {"hazard_ratio": {"C": 0.2}}).with_changes(
+        {"accrual.process": "regular"}
+    )
+    trial = artrial.replay(study)
+    assert "ran to the end" in trial.story
+    assert artrial.allocate(study, trial.patients, as_of=27).status.tolist() == ["closed"] * 3

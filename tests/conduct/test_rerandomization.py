@@ -69,3 +69,22 @@ def test_it_finds_a_strong_effect_and_doubts_the_wrong_design():
     assert p_value(patients, study, resamples=99) == 0.01
     with pytest.warns(artrial.Note, match="could not have given"):
         p_value(patients, study.with_changes({"designs.d.allocation.block_size": 3}), resamples=19)
+
+
+@pytest.mark.parametrize("looks", ["every_arrival", {"events": [10, 20]}, {"times": [7, 13]}])
+@pytest.mark.parametrize("delay", [None, 1.0])
+def test_the_observed_evidence_is_that_of_the_look_which_stopped_the_trial(looks, delay):
+    design = {
+        "follow_up": 0,
+        "allocation": {"rule": "equal"},
+        "stopping": {"looks": looks, "superiority": 0.9},
+    }
+    study = small(design, {"hazard_ratio": {"C": 0.1}, "median": 3, "reporting_delay": delay})
+    for number in range(4):
+        trial = artrial.replay(study, trial=number)
+        last = trial.looks.iloc[-1]
+        stopped_at = last.time if looks == "every_arrival" and len(trial.patients) < 60 else None
+        found = artrial.rerandomization_test(
+            trial.patients, study=study, resamples=19, stopped_at=stopped_at
+        )
+        assert found.rows[0].estimate == pytest.approx(last.filter(like="evidence").max())

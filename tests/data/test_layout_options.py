@@ -4,7 +4,6 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from artrial.base.errors import InputError
 from artrial.cli.options import DataFile
 from artrial.cli.reading import with_layout
 from artrial.data.layout import Layout
@@ -24,13 +23,13 @@ def run(decorator, *arguments):
 
 def test_options_become_a_layout():
     arguments = "a.csv --time os_days --second-arm Z --reference risk=Low,ecog=0 --seed 2"
-    _, received = run(with_layout("second_stage"), *arguments.split())
+    _, received = run(with_layout("second_stage", "history"), *arguments.split())
     layout = Layout(time="os_days", second_arm="Z", reference={"risk": "Low", "ecog": 0})
     assert received == ["a.csv", layout, 2]
 
 
 def test_every_key_but_second_probability_has_an_option():
-    shown = run(with_layout("second_stage"), "--help")[0].output.split()
+    shown = run(with_layout("second_stage", "history"), "--help")[0].output.split()
     absent = [key for key in Layout.model_fields if f"--{key.replace('_', '-')}" not in shown]
     assert absent == ["second_probability"]
 
@@ -41,8 +40,7 @@ def test_options_that_would_be_ignored_are_not_offered(option):
     assert (result.exit_code, received) == (2, [])
 
 
-def test_mistakes_name_the_option():
-    with pytest.raises(InputError, match=r"--date-order: got 'uk'.*'dmy'"):
-        run(with_layout(), "a.csv", "--date-order", "uk")
-    with pytest.raises(InputError, match="Give --event or --censored, not both"):
-        run(with_layout(), "a.csv", "--event", "x", "--censored", "y")
+def test_mistakes_name_the_option(cli):
+    assert "--date-order: got 'uk'" in cli("prior", "a.csv", "--date-order", "uk", code=2).err
+    both = cli("prior", "a.csv", "--event", "x", "--censored", "y", code=2)
+    assert "Give --event or --censored, not both" in both.err

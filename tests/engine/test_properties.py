@@ -100,7 +100,11 @@ def random_study(seed, unit="months", prefix="arm"):
         arms=arms,
         control=control,
         trials=4,
-        endpoint={"kind": "binary", "better": pick("lower", "higher"), "delay": pick(0, month)}
+        endpoint={
+            "kind": "binary",
+            "better": pick("lower", "higher"),
+            "delay": month if world["reporting_delay"] else pick(0, month),
+        }
         if binary
         else {},
         accrual={
@@ -152,11 +156,15 @@ def test_renaming_arms_and_changing_the_time_unit_change_nothing_else(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_replayed_trial_fed_to_allocate_gives_the_engines_probabilities(seed):
-    study = random_study(seed).with_changes({"scenarios.s.reporting_delay": None})
+    study = random_study(seed)
     whole = artrial.replay(study).patients
     for patient in range(1, len(whole) + 1, 3):
         cut, row = artrial.replay(study, before=patient), whole.iloc[patient - 1]
         found = artrial.allocate(study, cut.patients, as_of=cut.as_of)
+        closed = found.arm[found.status != "open"].tolist()
+        if not closed:
+            told = artrial.allocate(study, cut.patients, as_of=cut.as_of, dropped=[])
+            assert told.allocation.equals(found.allocation)
         for column in ("prob_best", "allocation"):
             expected = [row[f"{column}.{arm}"] for arm in study.arms]
             assert found[column].tolist() == pytest.approx(expected, abs=1e-6), patient

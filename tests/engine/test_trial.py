@@ -275,3 +275,9 @@ def test_a_users_rule_that_does_not_sum_to_one_is_refused():
 
     with pytest.raises(artrial.InputError, match="summing to 1"):
         run(small({"allocation": Broken()}))
+
+
+def test_an_immediate_binary_outcome_is_known_at_the_look_that_its_patient_triggers():
+    changes = {"endpoint.delay": 0, "designs.adaptive.stopping": {"looks": {"patients": [10]}}}
+    study = example("binary").with_changes(changes | {"scenarios.no_effect.probability": 1})
+    assert play(study, 0, "adaptive", "no_effect").monitor.looks[0].events == 10

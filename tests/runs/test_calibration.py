@@ -26,6 +26,14 @@ def test_one_run_of_paths_predicts_the_full_simulation_exactly(control, threshol
         assert (1 - found.value[1]) / (1 - found.value[0]) == pytest.approx(5, rel=0.01)
 
 
+def test_a_last_arm_left_counts_even_at_a_look_with_no_superiority_threshold():
+    rules = {"looks": {"patients": [25, 45]}, "superiority": [1, 1, 0.975], "inferiority": 0.03}
+    found = calibrate(
+        small(EQUAL | {"stopping": rules}, arms=["A", "B"], trials=200), type_1_error=0.25
+    )
+    assert error(found.study) == found.table.estimate[0] == pytest.approx(0.25)
+
+
 def test_the_error_holds_in_every_null_scenario_including_a_partial_one():
     scenarios = {
         "s": NULL,

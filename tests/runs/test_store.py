@@ -122,6 +122,29 @@ def test_so_do_the_algorithm_the_sampler_the_data_and_a_users_code(monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("old", "new"),
+    [("= 0.5", "= 0.9"), ("[1, 2]", "[1, 3]"), ("** 2", "** 3"), ("k=1", "k=2"), ("= 7", "= 8")],
+)
+def test_editing_a_users_class_changes_the_fingerprint(old, new):
+    source = """
+import typing, artrial
+WEIGHTS = [1, 2]
+def helper(x): return x ** 2
+class Own(artrial.Allocation):
+    share: float = 0.5
+    level: typing.ClassVar[int] = 7
+    def shares(self, setting, k=1): return lambda *_: helper(WEIGHTS[k])
+"""
+
+    def fingerprint(text):
+        module = {"__name__": "notebook"}
+        exec(text, module)
+        return cell.Cell(small({"allocation": module["Own"]()}), "d", "s").fingerprint()
+
+    assert fingerprint(source) == fingerprint(source) != fingerprint(source.replace(old, new))
+
+
+@pytest.mark.parametrize(
     "damage",
     [
         lambda raw: raw[:100],
@@ -264,7 +287,7 @@ def test_workers_start_from_a_script_with_no_main_guard(tmp_path):
 
 def test_a_store_of_format_1_opens_whole(tmp_path):
     results = artrial.load_results(FORMAT_1)
-    expected = pd.read_csv(FORMAT_1.with_suffix(".csv"))
+    expected = pd.read_csv(FORMAT_1.with_suffix(".csv"), keep_default_na=False, na_values=[""])
     found = expected.merge(
         results.summary().fillna({"arm": "-"}),
         on=["design", "scenario", "metric", "arm"],

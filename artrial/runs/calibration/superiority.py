@@ -71,13 +71,18 @@ def _false_claims(cell: Cell, pattern: Threshold, numbers: range) -> Floats:
     spans = []
     for number in numbers:
         unstopped = math.inf
-        for look in player.play(number).monitor.looks:
+        monitor = player.play(number).monitor
+        for look in monitor.looks:
             distance = at_look(pattern, look.number)
             if distance > 0:
                 false_from = (1 - max(look.evidence[arm] for arm in nulls)) / distance
                 if false_from < unstopped:
                     spans.append((false_from, unstopped))
                 unstopped = min(unstopped, (1 - max(look.evidence)) / distance)
+        if unstopped > 0 and set(monitor.winners) & set(
+            nulls
+        ):  # The last arm left needs no threshold.
+            spans.append((0.0, unstopped))
     return np.array(spans).reshape(-1, 2)
 
 
