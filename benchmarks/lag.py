@@ -4,7 +4,6 @@ Run with `python benchmarks/lag.py`. Exits 1 if a target is missed.
 """
 
 import sys
-import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -12,6 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
+from timing import cpu_seconds
 
 from artrial.analysis.lag.climb import Point
 from artrial.analysis.lag.clock import untreated_times
@@ -61,10 +61,7 @@ def checked_fits(sample: Sample) -> dict[str, Fit]:
 
 def seconds(fit: Callable[[Sample], object], samples: list[Sample]) -> float:
     """The mean CPU time of a fit."""
-    start = time.process_time()
-    for sample in samples:
-        fit(sample)
-    return (time.process_time() - start) / len(samples)
+    return cpu_seconds(lambda: [fit(sample) for sample in samples]) / len(samples)
 
 
 def main() -> int:

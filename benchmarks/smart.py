@@ -1,13 +1,13 @@
 """The two-stage estimators: `python benchmarks/smart.py speed` or `... coverage`."""
 
 import argparse
-import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+import timing
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
@@ -52,12 +52,7 @@ def draw_trial(
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 7) -> float:
     """The least CPU time of several runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+    return min(timing.cpu_seconds(work) for _ in range(repeats))
 
 
 def peak_bytes(work: Callable[[], object]) -> int:

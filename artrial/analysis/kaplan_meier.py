@@ -42,14 +42,6 @@ class KaplanMeier:
         terms = self.events / self.at_risk**2 if form == "aalen" else self._greenwood_terms()
         return np.concatenate([[0.0], terms.cumsum()])[self._steps(time)]
 
-    def aalen_se(self, time: ArrayLike) -> Floats:
-        """The standard error of `at(time)`, in Aalen's form."""
-        return self.at(time) * np.sqrt(self.log_variance(time, "aalen"))
-
-    def greenwood_se(self, time: ArrayLike) -> Floats:
-        """The standard error of `at(time)`, in Greenwood's form. It is 0 once all have died."""
-        return self.at(time) * np.sqrt(self.log_variance(time, "greenwood"))
-
     def restricted_mean(self, horizon: float) -> tuple[float, float]:
         """The area under the curve from 0 to `horizon`, and its standard error."""
         steps = int(self._steps(horizon))

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from artrial.base.errors import SpecError, suggest
 from artrial.decisions.allocation import Setting
 from artrial.decisions.randomizer import Policy
-from artrial.posterior.base import SAMPLERS, Sampler
+from artrial.posterior.base import Sampler, require_sampler
 from artrial.study.study import Study
 
 
@@ -13,8 +12,7 @@ class Protocol:
     """Holds nothing of any scenario. It is not to be shared between threads."""
 
     def __init__(self, study: Study, design: str, sampler: Sampler = "quadrature") -> None:
-        if sampler not in SAMPLERS:
-            raise SpecError("sampler", f"'{sampler}' is not known. {suggest(sampler, SAMPLERS)}")
+        require_sampler(sampler)
         self.design = study.designs[design]
         self.arms, self.second_arms, self.endpoint = study.arms, study.second_arms, study.endpoint
         self.setting = study.setting()

@@ -6,22 +6,28 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
 from artrial.base.arrays import Floats
-from artrial.base.errors import ConvergenceError, InputError
+from artrial.base.errors import ConvergenceError, InputError, SpecError, suggest
 from artrial.base.spec import Spec
 from artrial.data.endpoint import Endpoint
 from artrial.data.patients import Patients
 from artrial.data.register import Register
 
 Sampler = Literal["quadrature", "pymc"]
-SAMPLERS = ("quadrature", "pymc")
 
 #: A set of arms, as the bits of an integer: arm k is in it if `arms >> k & 1`.
 ArmSet = int
+
+
+def require_sampler(sampler: str) -> None:
+    if sampler not in get_args(Sampler):
+        raise SpecError(
+            "sampler", f"'{sampler}' is not known. {suggest(sampler, get_args(Sampler))}"
+        )
 
 
 class Posterior(ABC):

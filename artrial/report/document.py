@@ -7,8 +7,7 @@ from pathlib import Path
 
 from artrial.base.errors import InputError
 from artrial.base.files import write_whole
-from artrial.report.findings import verdict
-from artrial.report.sections import Sections
+from artrial.report.sections import content
 from artrial.runs.results import Results
 from artrial.runs.store import as_results
 
@@ -30,8 +29,6 @@ def write_report(results: Results | str | os.PathLike[str], path: str | os.PathL
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = templates.get_template("report.html").render(
-        Sections(as_results(results)).content(), verdict=verdict
-    )
+    page = templates.get_template("report.html").render(content(as_results(results)))
     write_whole(path, page.encode())
     return path

@@ -28,7 +28,7 @@ def write_excel(results: Results | str | os.PathLike[str], path: str | os.PathLi
     about = {"title": run["study"]["title"], "trials": results.caption, "seed": str(run["seed"])}
     about |= {
         "sampler": run["sampler"],
-        "command": run["command"],
+        "command": "\n".join(results.commands),
         **run["versions"],
         **run["data"],
     }

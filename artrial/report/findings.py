@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from artrial.report.tables import Figure, Figures, figures
+from artrial.report.figures import Figure, Figures, figures
 from artrial.runs.results import Results
 
 NO_BREAK = "\N{NO-BREAK SPACE}"
@@ -23,31 +23,27 @@ _TRADED = {
 
 
 class Tradeoff(NamedTuple):
-    """One adaptive design against its twin in one scenario. Unclear changes are within 2 errors."""
+    """One adaptive design against its twin in one scenario: the changes beyond two errors."""
 
     design: str
     twin: str
     scenario: str
     gains: list[str]
     costs: list[str]
-    unclear: list[str]
 
 
 def tradeoffs(results: Results, summary: Figures) -> Iterator[Tradeoff]:
     differences = figures(results.differences()) if results.twins else {}
     events_are_good = results.run["study"]["endpoint"].get("better") == "higher"
     for design, scenario in dict.fromkeys(key[:2] for key in differences):
-        found = Tradeoff(design, results.twins[design], scenario, [], [], [])
+        found = Tradeoff(design, results.twins[design], scenario, [], [])
         for metric, (name, more_is_better, is_share) in _TRADED.items():
             change = differences.get((design, scenario, metric, None))
             if (
                 change is None
-                or not any(change)
+                or not abs(change.estimate) > 2 * change.mcse
                 or (events_are_good and metric == "events_on_inferior")
             ):
-                continue
-            if not abs(change.estimate) > 2 * change.mcse:
-                found.unclear.append(name)
                 continue
             before, after = (summary[each, scenario, metric, None] for each in (found.twin, design))
             side = found.gains if (change.estimate > 0) == more_is_better else found.costs

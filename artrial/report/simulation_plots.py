@@ -10,7 +10,8 @@ import numpy as np
 from artrial.base.errors import InputError, listing, suggest
 from artrial.engine.trial import Trial
 from artrial.report import style
-from artrial.report.tables import HEADINGS, figures
+from artrial.report.figures import figures
+from artrial.report.tables import HEADINGS
 from artrial.runs.cell import Cell, Player
 from artrial.runs.replay import Replay
 from artrial.runs.results import CellRows, Results

@@ -39,6 +39,8 @@ class Results:
     #: How the trials were run: the resolved study, seed, sampler, versions and command.
     run: dict[str, Any]
     make_study: Callable[[], Study]
+    #: The commands that ran these trials, if a study file stands behind them.
+    commands: list[str]
     #: What `verify` found for this study, if it was stored with the results.
     verification: list[dict[str, Any]] = field(default_factory=list)
 

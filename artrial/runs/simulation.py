@@ -2,32 +2,27 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 import os
-import shlex
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from artrial.base.errors import InputError, SpecError, note, suggest
-from artrial.base.version import package_versions
+from artrial.base.errors import InputError, SpecError, note
 from artrial.base.workers import open_workers
-from artrial.posterior.base import SAMPLERS, Sampler
+from artrial.posterior.base import Sampler, require_sampler
 from artrial.runs.batches import Batches, MemoryBatches
-from artrial.runs.cell import ALGORITHM_VERSION, Cell, cells_of
+from artrial.runs.cell import Cell, cells_of
 from artrial.runs.facts import Facts
 from artrial.runs.metrics import metrics
+from artrial.runs.record import record_of
 from artrial.runs.results import CellRows, Results
 from artrial.runs.scheduling import guess_seconds, run_missing
-from artrial.runs.store import open_store
-from artrial.study.identity import design_content, digest
+from artrial.runs.store import Store, open_store
 from artrial.study.loading import as_study
 from artrial.study.plausibility import check_priors
 from artrial.study.study import MOST_TRIALS, Study
-from artrial.truth.population import Resampled
 
 #: Patients over all the trials of a run: about two weeks of one core for the cheapest design.
 MOST_SIMULATED_PATIENTS = 10**11
@@ -72,59 +67,66 @@ def simulate(
         The number of local processes (by default one for each core), or a Dask scheduler's address
         or client. Neither changes any number.
     """
-    original = as_study(study)
-    study = with_run_settings(original, trials, seed)
-    chosen = study.choose("designs", designs)
-    if twins:
-        study = study.with_equal_twins(chosen)
-        chosen += [twin for name in chosen if (twin := study.twin_of(name))]
-    if sampler not in SAMPLERS:
-        raise SpecError("sampler", f"'{sampler}' is not known. {suggest(sampler, SAMPLERS)}")
-    cells = cells_of(study, chosen, scenarios, sampler)
+    source = as_study(study)
+    cells = _cells(with_run_settings(source, trials, seed), designs, scenarios, sampler, twins)
+    study = cells[0].study
     count, most = study.trials, _most_trials(study.trials, mcse)
     _refuse_if_absurd(most * len(cells) * study.accrual.patients)
-    check_priors(study, chosen, study.choose("scenarios", scenarios))
-    facts = [Facts.of(cell) for cell in cells]
-    if (
-        workers is None
-        and scheduler is None
-        and most * sum(map(guess_seconds, cells)) < WORTH_WORKERS_SECONDS
-    ):
+    is_brief = most * sum(map(guess_seconds, cells)) < WORTH_WORKERS_SECONDS
+    if is_brief and workers is None and scheduler is None:
         workers = 1
+    facts = {cell.fingerprint(): Facts.of(cell) for cell in cells}
 
-    def record() -> dict[str, Any]:
-        options = {"trials": count, "seed": study.seed, "sampler": sampler}
-        command = _command(original.path, options, designs, scenarios, twins)
-        return _record(study, cells, count) | {"command": command, "study_file": original.path}
-
-    with ExitStack() as stack:
-        pool = stack.enter_context(open_workers(workers, scheduler))
-        store = None if out is None else stack.enter_context(open_store(out))
-        kept: list[Batches] = [MemoryBatches() for _ in cells]
-        by_key = {cell.fingerprint(): item for cell, item in zip(cells, facts, strict=True)}
-        if store:
-            store.begin(record(), by_key)
-            kept = [store.batches(key, mend=True) for key in by_key]
-            if held := sum(batches.count(count) for batches in kept):
-                note(
-                    f"{held:,} of {count * len(cells):,} trials are already in {out}, "
-                    "and are reused."
-                )
-        run_missing(cells, kept, count, pool, progress)
-        while mcse is not None and (needed := _trials_for(mcse, kept, facts, count)) > count:
-            count = min(needed, most)
+    with (
+        open_workers(workers, scheduler) as pool,
+        nullcontext() if out is None else open_store(out) as store,
+    ):
+        kept: list[Batches] = []
+        while True:
+            record = record_of(cells, count, source)
             if store:
-                store.begin(record(), by_key)
+                store.begin(record, facts)
+            kept = kept or _open_batches(store, list(facts), count)
             run_missing(cells, kept, count, pool, progress)
-            if count == most:
+            found = [
+                CellRows(item, count, partial(batches.read, count))
+                for item, batches in zip(facts.values(), kept, strict=True)
+            ]
+            needed = count if mcse is None else min(_trials_for(mcse, found), most)
+            if needed <= count:
                 break
-        run = record()
-        verification = store.verification(run) if store else []
-    found = [
-        CellRows(item, count, partial(held.read, count))
-        for item, held in zip(facts, kept, strict=True)
-    ]
-    return Results(found, run, partial(as_study, study), verification)
+            count = needed
+        verification = store.verification(record) if store else []
+    commands = [record["command"]] if source.path else []
+    return Results(found, record, partial(as_study, study), commands, verification)
+
+
+def _cells(
+    study: Study,
+    designs: str | Sequence[str] | None,
+    scenarios: str | Sequence[str] | None,
+    sampler: Sampler,
+    twins: bool,
+) -> list[Cell]:
+    require_sampler(sampler)
+    designs, scenarios = study.choose("designs", designs), study.choose("scenarios", scenarios)
+    check_priors(study, designs, scenarios)
+    if twins:
+        study = study.with_equal_twins(designs)
+        designs += [twin for name in designs if (twin := study.twin_of(name))]
+    return cells_of(study, designs, scenarios, sampler)
+
+
+def _open_batches(store: Store | None, fingerprints: list[str], trials: int) -> list[Batches]:
+    if store is None:
+        return [MemoryBatches() for _ in fingerprints]
+    kept: list[Batches] = [store.batches(key, mend=True) for key in fingerprints]
+    if held := sum(batches.count(trials) for batches in kept):
+        note(
+            f"{held:,} of {trials * len(kept):,} trials are already in {store.folder}, "
+            "and are reused."
+        )
+    return kept
 
 
 def with_run_settings(study: Study, trials: int | None, seed: int | None) -> Study:
@@ -154,61 +156,13 @@ def _refuse_if_absurd(patients: int) -> None:
         )
 
 
-def _trials_for(mcse: float, kept: list[Batches], facts: list[Facts], count: int) -> int:
-    """How many trials would bring every share to this error, judging by the first `count`."""
+def _trials_for(mcse: float, cells: list[CellRows]) -> int:
+    """How many trials would bring every share to this error, judging by those run so far."""
     variance = 0.0
-    for batches, item in zip(kept, facts, strict=True):
-        for name, _, value, is_share in metrics(batches.read(count), item):
+    for cell in cells:
+        for name, _, value, is_share in metrics(cell.read(), cell.facts):
             if is_share and not name.endswith("_given_win"):
                 # Two trials' worth of doubt keeps a short run of equal outcomes from ending it.
-                share = (value.estimate * count + 1) / (count + 2)
+                share = (value.estimate * cell.count + 1) / (cell.count + 2)
                 variance = max(variance, share * (1 - share))
     return math.ceil(variance / mcse**2) + 1
-
-
-def _record(study: Study, cells: list[Cell], trials: int) -> dict[str, Any]:
-    """A run's entry in the manifest. `cells` has the whole grid, with the trials asked of each."""
-    sampler, asked = cells[0].sampler, {(cell.design, cell.scenario) for cell in cells}
-    return {
-        "study": study.to_dict(),
-        "seed": study.seed,
-        "sampler": sampler,
-        "cells": {
-            cell.fingerprint(): trials * ((cell.design, cell.scenario) in asked)
-            for cell in cells_of(study, sampler=sampler)
-        },
-        "design_hashes": {name: digest(design_content(study, name)) for name in study.designs},
-        "twins": {name: twin for name in study.designs if (twin := study.twin_of(name))},
-        "data": _data_hashes(study),
-        "algorithm_version": ALGORITHM_VERSION,
-        "versions": package_versions(),
-    }
-
-
-def _data_hashes(study: Study) -> dict[str, str]:
-    patients = study.patients
-    if not isinstance(patients, Resampled):
-        return {}
-    hashes = {"file": patients.source, "covariates_sha256": patients.digest()}
-    if Path(patients.source).is_file():
-        with Path(patients.source).open("rb") as file:
-            hashes["file_sha256"] = hashlib.file_digest(file, "sha256").hexdigest()
-    return hashes
-
-
-def _command(
-    path: str | None,
-    options: dict[str, Any],
-    designs: str | Sequence[str] | None,
-    scenarios: str | Sequence[str] | None,
-    twins: bool,
-) -> str | None:
-    """The command that gives the same trials, if the study came from a file."""
-    if path is None:
-        return None
-    words = ["artrial", "simulate", path, *(f"--{key}={value}" for key, value in options.items())]
-    for key, names in (("design", designs), ("scenario", scenarios)):
-        words += [
-            f"--{key}={name}" for name in ([names] if isinstance(names, str) else names or ())
-        ]
-    return shlex.join(words + ["--twins"] * twins)

@@ -159,7 +159,18 @@ def load_results(folder: str | os.PathLike[str], *, run: int = -1) -> Results:
         )
     if lacking:
         note(f"{folder}: {lacking:,} trials are still to be run. Simulate again to finish them.")
-    return Results(cells, record, partial(_stored_study, record), store.verification(record))
+    commands = [each["command"] for each in runs if each["command"] and _adds_to(each, record)]
+    commands = list(dict.fromkeys(commands)) if record["command"] else []
+    study = partial(_stored_study, record)
+    return Results(cells, record, study, commands, store.verification(record))
+
+
+def _adds_to(run: dict[str, Any], record: dict[str, Any]) -> bool:
+    """Whether a run is the recorded one, or asked for more of one of its cells."""
+    asked = record["cells"]
+    return run is record or any(
+        trials > asked.get(cell, trials) for cell, trials in run["cells"].items()
+    )
 
 
 def as_results(results: Results | str | os.PathLike[str]) -> Results:

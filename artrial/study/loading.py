@@ -65,6 +65,8 @@ def _resolved(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _syntax_hint(text: str) -> str:
     if any(mark in text for mark in "“”‘’"):
         return 'If that line has curly quotes, retype them as plain ones (").'
+    if "\N{NO-BREAK SPACE}" in text:
+        return "If that line was pasted from a page, retype its spaces: some are no-break spaces."
     return 'Text needs "quotes", numbers a decimal point rather than a comma, and paths / not \\.'
 
 

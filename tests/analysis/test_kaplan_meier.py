@@ -11,8 +11,12 @@ CURVE = kaplan_meier(np.array([9.0, 1, 1, 6, 6, 8]), np.array([0, 1, 0, 1, 1, 0]
 def test_curve_and_errors_match_algebra():
     assert CURVE.at([0, 1, 5, 6, 9]) == approx([1, 5 / 6, 5 / 6, 5 / 12, 5 / 12])
     assert CURVE.before([1, 6]) == approx([1, 5 / 6])
-    assert CURVE.greenwood_se(6) == approx(5 / 12 * np.sqrt(1 / 30 + 2 / 8))
-    assert CURVE.aalen_se(6) == approx(5 / 12 * np.sqrt(1 / 36 + 2 / 16))
+    assert CURVE.at(6) * CURVE.log_variance(6, "greenwood") ** 0.5 == approx(
+        5 / 12 * np.sqrt(1 / 30 + 2 / 8)
+    )
+    assert CURVE.at(6) * CURVE.log_variance(6, "aalen") ** 0.5 == approx(
+        5 / 12 * np.sqrt(1 / 36 + 2 / 16)
+    )
 
 
 def test_restricted_mean_matches_algebra():
@@ -33,7 +37,9 @@ def test_without_censoring_the_answers_are_sample_moments(seed):
     curve = kaplan_meier(time, np.ones(40, bool))
     share = (time > 5).mean()
     assert curve.at(5) == approx(share)
-    assert curve.greenwood_se(5) == approx(np.sqrt(share * (1 - share) / 40))
+    assert curve.at(5) * curve.log_variance(5, "greenwood") ** 0.5 == approx(
+        np.sqrt(share * (1 - share) / 40)
+    )
     for horizon in (7.5, 20):
         cut = np.minimum(time, horizon)
         assert curve.restricted_mean(horizon) == approx((cut.mean(), cut.std() / np.sqrt(40)))

@@ -68,7 +68,9 @@ def test_with_no_second_randomization_it_is_kaplan_meier_with_greenwood(trial, m
     found = plan.run(patients, reference="A1", seed=0)
     for time in plan.at:
         row = found.find(quantity="survival", group="A1/B1", time=time)
-        assert (row.estimate, row.se) == approx((curve.at(time), curve.greenwood_se(time)))
+        assert (row.estimate, row.se) == approx(
+            (curve.at(time), curve.at(time) * curve.log_variance(time, "greenwood") ** 0.5)
+        )
     row = found.find(quantity="restricted_mean", group="A1/B1")
     assert (row.estimate, row.se) == approx(curve.restricted_mean(2.0))
 
