@@ -127,7 +127,7 @@ def main() -> int:
                 flush=True,
             )
             missed |= gap > BOUNDS[priors] + 3 * error
-    return missed
+    return int(missed)
 
 
 if __name__ == "__main__":

@@ -37,8 +37,8 @@ JAGS_MODEL = """model {
   # A death's hazard has the factor exp(theta[7]), which the Poisson terms lack.
   one ~ dbern(exp(deaths * (theta[7] - 1)))
 }"""
-JAGS_SCRIPT = """model in model
-data in data
+JAGS_SCRIPT = """model in "model"
+data in "data"
 compile, nchains(3)
 initialize
 update 1000

@@ -66,7 +66,7 @@ def main() -> int:
         label = f"{kind}, {count} arms, {count} covariates, {pace}"
         print(f"{label:52}" + "".join(f"{cost:8,.0f}" for cost in costs))
         missed |= found[str(SIZES[-1])][1] > 1
-    return missed
+    return int(missed)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ def main() -> int:
         gain = seconds / (cpu_seconds(partial(run, name)) / TRIALS)
         print(f"{name + ' in PyMC':22}{seconds:6.1f} s a trial, {gain:,.0f} times the quadrature's")
         missed |= gain < LEAST_GAIN
-    return missed
+    return int(missed)
 
 
 if __name__ == "__main__":
