@@ -46,14 +46,7 @@ def models() -> Iterator[tuple[str, str, HazardModel]]:
 def snapshot(number: int, patients: int) -> artrial.Patients:
     """An adaptive AML trial as it stood when it had this many patients."""
     study = STUDY.with_changes({"accrual.patients": max(patients + 1, 30)})
-    seen = {}
-
-    def watch(trial, now, chances) -> None:
-        if trial.register.size == patients:
-            seen[patients] = trial.patients(now)
-
-    Player(Cell(study, "weibull", "one_better")).play(number, watch)
-    return seen[patients]
+    return Player(Cell(study, "weibull", "one_better")).snapshot(number, patients)
 
 
 def hard_cases() -> dict[str, artrial.Patients]:

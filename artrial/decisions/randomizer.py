@@ -35,7 +35,7 @@ class Randomizer:
         self.active_set = (1 << len(register.arms)) - 1
         #: Each arm's chance before the block's earlier assignments are known. Weights use this.
         self.marginal: list[float] = []
-        self._shares: list[float] | None = None
+        self._shares: list[float] = []  # Empty until they are computed, and when out of date.
         self._blocks_start = 0
         self._counts_before = [0] * len(register.arms)
 
@@ -49,16 +49,16 @@ class Randomizer:
             return self._within_block(policy.block, policy.burn_in)
         if policy.interval and not beyond_burn_in % policy.interval:
             self.update(now)
-        elif self._shares is None:
+        elif not self._shares:
             self._set_shares(self._evenly())
-        self.marginal = shares = self._shares  # type: ignore[assignment]
-        return shares  # type: ignore[return-value]
+        self.marginal = self._shares
+        return self._shares
 
     def update(self, now: float) -> None:
         """Recompute the shares from all current data."""
         posterior = self.policy.posterior
         if posterior is None or self.policy.interval is None:
-            self._shares = None
+            self._shares = []
         else:
             self._set_shares(posterior.prob_best(self.register, now, self.active_set))
 
@@ -66,14 +66,14 @@ class Randomizer:
         """Give this arm no more patients. Blocks start afresh."""
         self.active.remove(arm)
         self.active_set &= ~(1 << arm)
-        self._shares = None
+        self._shares = []
         self._start_blocks(self.register.size)
 
     def _evenly(self) -> list[float]:
         return [(arm in self.active) / len(self.active) for arm in range(len(self.register.arms))]
 
     def _set_shares(self, prob_best: list[float]) -> None:
-        self._shares = shares = self.policy.shares(prob_best, self.active, self.register.size)
+        self._shares = shares = list(self.policy.shares(prob_best, self.active, self.register.size))
         if not self.policy.is_trusted:
             open_share = (
                 sum(shares[arm] for arm in self.active) if len(shares) == len(prob_best) else 0

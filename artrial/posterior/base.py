@@ -96,9 +96,9 @@ class DrawnPosterior(Posterior):
 
     def _risks(self, register: Register, now: float) -> Floats:
         patients = register.patients(now)
-        columns = (patients.arm, patients.event, patients.time, register.entry[: register.size])
-        columns += (np.float64(now), *patients.covariates.values())  # type: ignore[assignment]
-        key = hashlib.sha256(b"".join(column.tobytes() for column in columns)).digest()
+        columns = [patients.arm, patients.event, patients.time, patients.entry, now]
+        columns += patients.covariates.values()
+        key = hashlib.sha256(b"".join(np.asarray(column).tobytes() for column in columns)).digest()
         if self._latest is None or self._latest[0] != key:
             risks = np.asarray(self._draw(patients, np.random.default_rng(list(key))), dtype=float)
             if risks.shape[1:] != (len(patients.arms),) or not np.isfinite(risks).all():

@@ -64,10 +64,11 @@ def sample(
         [np.eye(arms)[patients.arm], patients.covariate_matrix(model.covariates_used())]
     )
     data = {"mean": quadrature.prior.mean, "precision": quadrature.prior.precision}
+    form: Callable[..., Any]
     if isinstance(model, WeibullModel):
         form, data = _weibull, data | _weibull_data(patients, design, model.reference_time)
     else:
-        form, data = _isotonic, data | _isotonic_data(patients, design, quadrature)  # type: ignore[assignment]
+        form, data = _isotonic, data | _isotonic_data(patients, design, quadrature)
     lower = np.tril(quadrature.fit.curvature, -1) + np.diag(1 / np.diag(quadrature.fit.curvature))
     centre, scale = quadrature.fit.vectors[MODE], np.linalg.inv(lower).T.astype(float)
     return _compiled(form, len(centre)).sample(centre, scale, draws=draws, seed=seed, **data)

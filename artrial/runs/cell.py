@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from artrial.data.patients import Patients
 from artrial.engine.protocol import Protocol
 from artrial.engine.trial import Trial
 from artrial.engine.two_stage import TwoStageTrial
@@ -83,3 +84,14 @@ class Player:
         if policy and cohort.second_stage:
             return TwoStageTrial(policy, cohort.second_stage, uniforms("second arm"), **parts).run()
         return Trial(**parts).run()
+
+    def snapshot(self, number: int, enrolled: int) -> Patients:
+        """What a trial knew at the arrival after this many patients, or else at its end."""
+        seen = []
+
+        def watch(trial: Trial, now: float, chances: list[float]) -> None:
+            if trial.register.size == enrolled:
+                seen.append(trial.patients(now))
+
+        finished = self.play(number, watch)
+        return seen[0] if seen else finished.patients()

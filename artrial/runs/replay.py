@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from artrial.base.errors import SpecError
-from artrial.data.patients import Patients
 from artrial.engine.trial import Trial
 from artrial.posterior.base import Sampler
 from artrial.runs.cell import Cell, Player
@@ -62,17 +61,15 @@ def replay(
         study, study.choose_one("designs", design), study.choose_one("scenarios", scenario), sampler
     )
     arrivals: list[list[float]] = []
-    snapshots: list[Patients] = []
 
     def watch(running: Trial, now: float, chances: list[float]) -> None:
         arrivals.append([*running.monitor.prob_best(now), *chances])
-        if len(arrivals) == before:
-            snapshots.append(running.patients(now))
 
-    played = Player(cell).play(int(trial), watch)
-    if before is not None and not snapshots:
+    player = Player(cell)
+    played = player.play(int(trial), watch)
+    if before is not None and not 1 <= before <= len(arrivals):
         raise SpecError("before", f"got {before}. This trial's patients are 1 to {len(arrivals)}.")
-    known = snapshots[0] if snapshots else played.patients()
+    known = played.patients() if before is None else player.snapshot(int(trial), before - 1)
     columns = [f"{name}.{arm}" for name in ("prob_best", "allocation") for arm in study.arms]
     chances = pd.DataFrame(arrivals[: len(known)], columns=columns, dtype=float)
     looks = pd.DataFrame(

@@ -10,6 +10,7 @@ from artrial.base.errors import Key, SpecError, suggest
 from artrial.base.spec import under
 from artrial.decisions.allocation import Allocation, Setting
 from artrial.decisions.stopping import Looks, Regular
+from artrial.posterior.base import Model
 from artrial.posterior.models import MOST_COVARIATES
 from artrial.study.design import Design
 from artrial.truth.population import Drawn
@@ -78,9 +79,11 @@ def check_design(study: Study, design: Design) -> None:
                 raise SpecError("kind", f"'{analysis.kind}' needs a survival endpoint. Remove it.")
 
 
-def _check_stage(study: Study, choice: object, allocation: Allocation, setting: Setting) -> None:
+def _check_stage(
+    study: Study, choice: str | Model | None, allocation: Allocation, setting: Setting
+) -> None:
     if choice is not None:
-        model = study.model_of(choice)  # type: ignore[arg-type]
+        model = study.model_of(choice)
         if model.endpoint_kind != study.endpoint.kind:
             raise SpecError(
                 "model",

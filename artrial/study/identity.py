@@ -23,14 +23,14 @@ def digest(content: Any) -> str:
 def design_content(study: Study, name: str) -> dict[str, Any]:
     """All that decides how a design treats given patients, with its models written out."""
     design = study.designs[name]
-    stages = [stage for stage in (design, design.second_stage) if stage and stage.model]
+    choices = [design.model, design.second_stage.model if design.second_stage else None]
     return {
         "trial": _content(
             [study.time_unit, study.arms, study.control, study.second_arms, study.endpoint]
         ),
         "patients": study.accrual.patients,
         "design": _content(design),
-        "models": _content([study.model_of(stage.model) for stage in stages]),  # type: ignore[arg-type]
+        "models": _content([study.model_of(choice) for choice in choices if choice]),
     }
 
 

@@ -39,8 +39,10 @@ class Drawn(Spec):
     def names(self) -> tuple[str, ...]:
         names: list[str] = []
         for name, law in self.covariates.items():
-            is_categorical = isinstance(law, CategoricalCovariate)
-            names += [f"{name}={level}" for level in law.levels] if is_categorical else [name]  # type: ignore[attr-defined]
+            if isinstance(law, CategoricalCovariate):
+                names += [f"{name}={level}" for level in law.levels]
+            else:
+                names.append(name)
         return tuple(names)
 
     def can_drift(self, name: str) -> bool:

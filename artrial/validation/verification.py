@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from artrial.base.errors import InputError, SpecError, note
 from artrial.base.progress import progress_bar
 from artrial.data.patients import Patients
 from artrial.data.register import Register
-from artrial.engine.trial import Trial
 from artrial.posterior.base import leads
 from artrial.posterior.mcmc import monte_carlo_error
 from artrial.posterior.models import BetaBinomialModel, HazardModel
@@ -49,72 +48,61 @@ def verify(
     """
     import pandas as pd
 
-    from artrial.posterior.reference import risks, sample
-
     study = with_run_settings(as_study(study), None, seed)
     if not 1 <= snapshots <= 10_000:
         raise SpecError("snapshots", f"got {snapshots}. Give from 1 to 10,000.")
     if not 200 <= draws <= 1_000_000:
         raise SpecError("draws", f"got {draws}. Give from 200 to 1,000,000.")
-    chosen, arms, rows = study.choose("designs", designs), len(study.arms), []
+    chosen = study.choose("designs", designs)
+    checks: dict[str, list[dict[str, Any]]] = {design: [] for design in chosen}
     with progress_bar("Verifying", len(chosen) * snapshots, progress) as advance:
-        for design in chosen:
-            model = study.model_of(study.designs[design].model)
-            if not isinstance(model, HazardModel | BetaBinomialModel):
-                raise InputError(f"The model of design {design} has no PyMC form to compare with.")
-            quadrature = model.posterior(arms, study.endpoint, "quadrature")
-            for trial, (scenario, patients) in enumerate(_snapshots(study, design, snapshots)):
-                ours = np.array(quadrature.prob_best(*Register.of(patients), (1 << arms) - 1))
-                chains = sample(
-                    model, patients, study.endpoint, draws=draws, seed=(study.seed + trial) % 2**31
-                )
-                best = leads(risks(model, chains.theta, arms), (1 << arms) - 1)
-                theirs, errors = (
-                    best.mean(axis=(0, 1)),
-                    np.array([monte_carlo_error(best[..., k]) for k in range(arms)]),
-                )
-                gaps = np.abs(ours - theirs)
-                arm = int(gaps.argmax())
-                rows.append(
-                    {
-                        "design": design,
-                        "scenario": scenario,
-                        "patients": len(patients),
-                        "events": int(patients.event.sum()),
-                        "arm": study.arms[arm],
-                        "quadrature": float(ours[arm]),
-                        "pymc": float(theirs[arm]),
-                        "gap": float(gaps[arm]),
-                        "mcse": float(errors[arm]),
-                        "agrees": bool((gaps <= BOUND + ERRORS * errors).all()),
-                    }
-                )
+        for design, rows in checks.items():
+            for scenario, patients in _snapshots(study, design, snapshots):
+                found = _compare(study, design, patients, draws, (study.seed + len(rows)) % 2**31)
+                rows.append({"design": design, "scenario": scenario} | found)
                 advance(1)
     if out is not None:
         with open_store(out) as store:
-            for design in chosen:
-                own = [row for row in rows if row["design"] == design]
-                store.add_verification(digest(design_content(study, design)), own)
-    note(verdict(rows))
-    return pd.DataFrame(rows)
+            for design, rows in checks.items():
+                store.add_verification(digest(design_content(study, design)), rows)
+    everything = [row for rows in checks.values() for row in rows]
+    note(verdict(everything))
+    return pd.DataFrame(everything)
+
+
+def _compare(
+    study: Study, design: str, patients: Patients, draws: int, seed: int
+) -> dict[str, Any]:
+    from artrial.posterior.reference import risks, sample
+
+    model, arms = study.model_of(study.designs[design].model), len(study.arms)
+    if not isinstance(model, HazardModel | BetaBinomialModel):
+        raise InputError(f"The model of design {design} has no PyMC form to compare with.")
+    all_arms = (1 << arms) - 1
+    quadrature = model.posterior(arms, study.endpoint, "quadrature")
+    ours = quadrature.prob_best(*Register.of(patients), all_arms)
+    chains = sample(model, patients, study.endpoint, draws=draws, seed=seed)
+    best = leads(risks(model, chains.theta, arms), all_arms)
+    theirs = best.mean(axis=(0, 1))
+    errors = np.array([monte_carlo_error(best[..., arm]) for arm in range(arms)])
+    gaps = np.abs(theirs - ours)
+    worst = int(gaps.argmax())
+    return {
+        "patients": len(patients),
+        "events": int(patients.event.sum()),
+        "arm": study.arms[worst],
+        "quadrature": ours[worst],
+        "pymc": float(theirs[worst]),
+        "gap": float(gaps[worst]),
+        "mcse": float(errors[worst]),
+        "agrees": bool((gaps <= BOUND + ERRORS * errors).all()),
+    }
 
 
 def _snapshots(study: Study, design: str, count: int) -> Iterator[tuple[str, Patients]]:
     """One from each of the first trials, taking the scenarios in turn."""
     scenarios = study.choose("scenarios", None)
     size, burn_in = study.accrual.patients, study.designs[design].allocation.burn_in
-    for number, enrolled in enumerate(np.linspace(size, max(burn_in, 1), count)[::-1].round()):
-        scenario, seen = scenarios[number % len(scenarios)], list[Patients]()
-
-        def watch(
-            trial: Trial,
-            now: float,
-            chances: list[float],
-            at: float = enrolled,
-            seen: list[Patients] = seen,
-        ) -> None:
-            if trial.register.size == at:
-                seen.append(trial.patients(now))
-
-        finished = Player(Cell(study, design, scenario)).play(number, watch)
-        yield scenario, seen[0] if seen else finished.patients()
+    for number, enrolled in enumerate(np.linspace(size, max(burn_in, 1), count)[::-1]):
+        scenario = scenarios[number % len(scenarios)]
+        yield scenario, Player(Cell(study, design, scenario)).snapshot(number, round(enrolled))

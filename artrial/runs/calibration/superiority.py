@@ -30,7 +30,8 @@ def tune_superiority(target: Target, limit: float) -> tuple[Threshold, dict[str,
 
     Thresholds that differ by look keep their pattern: each one's distance from 1 is scaled alike.
     """
-    current = target.study.designs[target.design].stopping.superiority  # type: ignore[union-attr]
+    stopping = target.study.designs[target.design].stopping
+    current = stopping and stopping.superiority
     pattern = tuple(1 - value for value in current) if isinstance(current, tuple) else 1.0
     if not np.any(pattern):
         raise InputError("Every superiority threshold is 1. Give the pattern to be scaled.")
