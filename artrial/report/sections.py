@@ -119,9 +119,10 @@ def _from_replays(results: Results, study: Study) -> Content:
         if study.designs[cell.design].allocation.update_interval() is not None
     ]
     slowest = max(
-        guess_seconds(Cell(study, cell.design, cell.scenario)) for cell in adaptive or cells
+        guess_seconds(Cell(study, cell.design, cell.scenario), analysed=False)
+        for cell in adaptive or cells
     )
-    trials = min(max(int(2 / slowest), 10), 200)
+    trials = min(max(int(2 / slowest), 10), 200, *(cell.count for cell in results.cells))
     allocation = {}
     for cell in adaptive:
         plot = partial(plot_allocation, study, cell.design, cell.scenario, trials=trials)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from artrial.base.errors import InputError, file_error, note
 from artrial.base.files import write_whole
@@ -45,10 +46,12 @@ class Batches(ABC):
 
     def read(self, trials: int) -> Columns:
         """The rows of the trials held that are numbered below `trials`."""
-        return join(
-            {name: column[: trials - numbers.start] for name, column in self._rows(numbers).items()}
-            for numbers in self._in_order(trials)
-        )
+        return join(self._cut_at(trials), self.count(trials))
+
+    def _cut_at(self, trials: int) -> Iterator[Columns]:
+        for numbers in self._in_order(trials):
+            rows = self._rows(numbers)
+            yield {name: column[: trials - numbers.start] for name, column in rows.items()}
 
     def _in_order(self, trials: int) -> list[range]:
         return sorted(
@@ -123,7 +126,16 @@ class ParquetBatches(Batches):
             .read(use_threads=False)
             .drop_columns(list(_LABELS))
         )
-        return {name: np.array(table[name].to_numpy()) for name in table.column_names}
+        return {name: _to_numpy(table[name].combine_chunks()) for name in table.column_names}
+
+
+def _to_numpy(column: Any) -> NDArray[Any]:
+    """Text that repeats is held once, not once for each trial."""
+    if column.type != "string":
+        return column.to_numpy(zero_copy_only=False)
+    coded = column.dictionary_encode()
+    texts = np.array([*coded.dictionary.to_pylist(), None], dtype=object)
+    return texts[coded.indices.fill_null(-1).to_numpy()]
 
 
 def _read(path: Path) -> bytes:

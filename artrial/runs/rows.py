@@ -184,20 +184,16 @@ class Recorder:
         return TrueValues(self._player.world, reference=self._protocol.reference)
 
 
-def join(batches: Iterable[Columns]) -> Columns:
-    """Batches end to end. A column that a batch lacks is missing there."""
-    batches = list(batches)
-    sizes = [len(batch["trial"]) for batch in batches]
+def join(batches: Iterable[Columns], trials: int) -> Columns:
+    """Batches end to end, with only one of them held at a time. An analysis's gaps are NaN."""
+    joined: Columns = {}
+    start, fullest = 0, list[str]()
+    for batch in batches:
+        end = start + len(batch["trial"])
+        for name, column in batch.items():
+            if name not in joined:
+                joined[name] = np.full(trials, NAN if column.dtype == float else 0, column.dtype)
+            joined[name][start:end] = column
+        start, fullest = end, max(fullest, list(batch), key=len)
     # The fullest batch sets the order of columns, so that it does not depend on the batching.
-    names = dict.fromkeys(
-        name for batch in sorted(batches, key=len, reverse=True) for name in batch
-    )
-    return {
-        name: np.concatenate(
-            [
-                batch.pop(name, np.full(size, NAN))
-                for batch, size in zip(batches, sizes, strict=True)
-            ]
-        )
-        for name in names
-    }
+    return {name: joined[name] for name in (*fullest, *joined)}

@@ -46,12 +46,12 @@ def play_batch(batch: Batch) -> Finished:
     return Finished(rows, time.perf_counter() - start, notes[:MOST_NOTES])
 
 
-def guess_seconds(cell: Cell) -> float:
+def guess_seconds(cell: Cell, *, analysed: bool = True) -> float:
     """A rough time for one trial, to size the first batch and to tell if workers would pay."""
     design, patients = cell.study.designs[cell.design], cell.study.accrual.patients
     updates = patients if design.allocation.update_interval() == 1 else 1
     per_update = 0.3 if cell.sampler == "pymc" else 2e-5 * (1 + patients / 200)
-    return 2e-4 + 4e-6 * patients + per_update * updates + 0.02 * len(design.analyses)
+    return 2e-4 + 4e-6 * patients + per_update * updates + 0.02 * len(design.analyses) * analysed
 
 
 def run_missing(

@@ -39,7 +39,7 @@ def tune_superiority(target: Target, limit: float) -> tuple[Threshold, dict[str,
     spans = {}
     for scenario in target.scenarios:
         cell = Cell(study, target.design, scenario).light()
-        size = max(1, int(1 / guess_seconds(cell)))
+        size = max(1, int(1 / guess_seconds(cell, analysed=False)))
         tasks = [
             range(study.trials)[start : start + size] for start in range(0, study.trials, size)
         ]
