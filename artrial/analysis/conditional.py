@@ -12,6 +12,7 @@ from artrial.analysis.cox import Ties
 from artrial.analysis.kaplan_meier import Variance, step_table
 from artrial.analysis.landmark import survivors
 from artrial.analysis.one_stage import Conditional
+from artrial.base.arguments import listed
 from artrial.base.errors import SpecError
 from artrial.data.estimates import Estimates
 from artrial.data.files import Source
@@ -31,7 +32,7 @@ class ConditionalEstimates(Estimates):
 def analyze_conditional(
     data: Source | Patients,
     *,
-    landmarks: Sequence[float],
+    landmarks: Sequence[float] = (0.0,),
     at: Sequence[float] = (),
     covariates: Sequence[str] = (),
     versus: str | int | None = None,
@@ -68,8 +69,8 @@ def analyze_conditional(
     """
     patients = read_patients(data, layout, needs=_needs(data, layout), covariates=covariates)
     analysis = Conditional(
-        landmarks=landmarks,  # type: ignore[arg-type]
-        at=at,  # type: ignore[arg-type]
+        landmarks=listed(landmarks),
+        at=listed(at),
         covariates=tuple(patients.covariates),
         confidence_level=confidence_level,
         variance=variance,

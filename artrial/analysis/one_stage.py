@@ -1,8 +1,8 @@
 """Final analyses that a design with one randomization can name."""
 
-from typing import Annotated, Literal, get_args
+from typing import Literal, get_args
 
-from pydantic import AfterValidator, Field, StrictBool
+from pydantic import Field, StrictBool
 
 from artrial.analysis.comparison import ArmComparison
 from artrial.analysis.cox import Ties
@@ -12,13 +12,9 @@ from artrial.analysis.lag.settings import Settings
 from artrial.analysis.landmark import LandmarkComparison
 from artrial.analysis.rank_tests import RankWeights
 from artrial.base.errors import SpecError, listing, suggest
-from artrial.base.spec import Name, NonNegative, Positive, Whole
+from artrial.base.spec import Distinct, Name, NonNegative, Positive, Whole
 from artrial.data.estimates import Estimates
 from artrial.data.patients import Patients
-
-_DISTINCT = AfterValidator(lambda items: tuple(dict.fromkeys(items)))
-_Names = Annotated[tuple[Name, ...], _DISTINCT]
-_Times = Annotated[tuple[NonNegative, ...], _DISTINCT]
 
 
 class LogRank(Analysis):
@@ -45,7 +41,7 @@ class Cox(Analysis):
     """A Cox model of the arms, against the reference, and of any covariates."""
 
     kind: Literal["cox"] = "cox"
-    covariates: _Names = ()
+    covariates: Distinct[Name] = ()
     ties: Ties = "efron"
 
     def run(self, patients: Patients, *, reference: str, seed: int) -> Estimates:
@@ -83,9 +79,11 @@ class Conditional(Analysis):
     """Survival, restricted means, rank tests and a Cox model among those left at each landmark."""
 
     kind: Literal["conditional"] = "conditional"
-    landmarks: _Times = Field(description="the times since entry that patients have survived")
-    at: _Times = ()  #: times beyond each landmark
-    covariates: _Names = ()
+    landmarks: Distinct[NonNegative] = Field(
+        description="the times since entry that patients have survived"
+    )
+    at: Distinct[NonNegative] = ()  #: times beyond each landmark
+    covariates: Distinct[Name] = ()
     variance: Variance = "aalen"
     ties: Ties = "efron"
     tie_correction: StrictBool = True
@@ -133,7 +131,7 @@ class Lag(Analysis):
 
     kind: Literal["lag"] = "lag"
     treated: Name | None = None  #: needed only if there are more than two arms
-    covariates: _Names = ()
+    covariates: Distinct[Name] = ()
     permutations: Whole = 199
     bootstrap: Whole = 0
     smoothing: Positive | None = None

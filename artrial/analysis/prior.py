@@ -14,6 +14,7 @@ from artrial.analysis.credible import diagnostic_rows, summarised
 from artrial.analysis.kaplan_meier import kaplan_meier
 from artrial.analysis.matched_priors import Inflation, as_toml, matched_priors
 from artrial.analysis.weibull import WeibullFit, fit_weibull, note_deaths_at_zero
+from artrial.base.arguments import require_seed
 from artrial.base.arrays import Floats
 from artrial.base.errors import SpecError, suggest
 from artrial.data.endpoint import Endpoint
@@ -77,6 +78,7 @@ def fit_prior(
     )
     if window is not None and not 0 < window < math.inf:
         raise SpecError("window", f"got {window}. Give a time greater than 0.")
+    require_seed(seed)
     patients = read_patients(data, layout, needs=(), covariates=covariates)
     patients = replace(patients, arms=("all",), arm=np.zeros(len(patients), dtype=np.int64))
     note_deaths_at_zero(patients)
@@ -102,14 +104,14 @@ def fit_prior(
 
     unit = layout.time_unit if layout else None
     heading = (
-        f"Priors from {len(patients):,} historical patients with {patients.event.sum():,} "
-        "events, with time in "
-        f"{unit or 'the unit of their file'}.\nVariances are inflated {inflate_rate:g} "
-        "times for the "
-        f"log rate, {inflate_effects:g} for effects and {inflate_shape:g} for the log shape."
+        f"Priors from {len(patients):,} historical patients with {patients.event.sum():,} events, "
+        f"with time in {unit or 'the unit of their file'}.\n"
+        f"Variances are inflated {inflate_rate:g} times for the log rate, {inflate_effects:g} for "
+        f"effects and {inflate_shape:g} for the log shape."
     )
     described = ", ".join(f"{name} = {value:g}" for name, value in patient.items())
     notes = [f"The typical patient has {described}."] if patient else []
+    notes += _pull_of_vague_priors(fit, mean, ["the log rate", *patient, "the log shape"])
     notes += _doubts(models["weibull"], patients, time, unit)
     if window is None:
         notes.append(
@@ -157,6 +159,17 @@ def _subgroups(patients: Patients, typical: dict[str, float]) -> Iterator[tuple[
         yield ", ".join(words) or "reference levels", np.array(list((typical | values).values()))
 
 
+def _pull_of_vague_priors(fit: WeibullFit, mean: Floats, names: list[str]) -> Iterator[str]:
+    """A variance of 10 is not vague for the log rate of a patient far outside the data."""
+    shifts = np.abs(mean - fit.theta) / np.sqrt(np.diag(fit.covariance))
+    if shifts.max() > 1:
+        yield (
+            f"The Bayesian fit's own priors move {names[shifts.argmax()]} by {shifts.max():.1f} "
+            "standard errors from the maximum likelihood. Centre any covariate that is far from 0, "
+            "such as a calendar year, or give --no-bayes."
+        )
+
+
 def _doubts(model: HazardModel, patients: Patients, time: float, unit: str | None) -> Iterator[str]:
     curve = kaplan_meier(patients.time, patients.event)
     seen = float(curve.at(time))
@@ -196,11 +209,10 @@ class _Table:
             row = Estimate(quantity, "mle", group).with_wald(value, error, self._level)
             yield row._replace(p_value=math.nan) if quantity == "log_rate" else row
         yield from self._correlations("mle", fit.covariance)
+        theta = fit.theta[None]
         for name, patient in self._subgroups.items():
             gradient = np.array([1, *patient, math.exp(fit.theta[-1]) * math.log(self._time)])
-            centre = log_cumulative_hazard(self.vague_model, fit.theta[None], patient, self._time)[
-                0
-            ]
+            (centre,) = log_cumulative_hazard(self.vague_model, theta, patient, self._time)
             error = math.sqrt(gradient @ fit.covariance @ gradient)
             limits = centre + normal_quantile(self._level) * error * np.array([0, 1, -1])
             value, lower, upper = survival(limits).tolist()

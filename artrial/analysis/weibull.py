@@ -82,10 +82,8 @@ def _maximise(
         gradient, information = design.T @ (died - hazard), (design.T * hazard) @ design
         gradient[-1] += died.sum() / coefficients[-1]
         information[-1, -1] += died.sum() / coefficients[-1] ** 2
-        move, value = (
-            np.linalg.lstsq(information, gradient, rcond=1e-14)[0],
-            log_likelihood(coefficients),
-        )
+        move = np.linalg.lstsq(information, gradient, rcond=1e-14)[0]
+        value = log_likelihood(coefficients)
         if np.abs(move).max() < 1e-9 and np.linalg.cond(information) < 1e11:
             return coefficients, information, value
         while log_likelihood(coefficients + move) < value - 1e-12 * abs(value):

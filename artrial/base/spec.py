@@ -55,6 +55,8 @@ Count = Annotated[int, Field(strict=True, ge=1, le=int(_LARGEST))]
 Whole = Annotated[int, Field(strict=True, ge=0)]
 Name = Annotated[str, Field(strict=True, min_length=1)]
 Table = Annotated[dict[str, T], AfterValidator(FrozenDict)]
+#: A list in which a repeated item counts once.
+Distinct = Annotated[tuple[T, ...], AfterValidator(lambda items: tuple(dict.fromkeys(items)))]
 
 
 def _form(value: Any) -> str:

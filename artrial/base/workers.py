@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from artrial.base.errors import ArtrialError, InputError, SpecError, note
+from artrial.base.arguments import require_whole
+from artrial.base.errors import ArtrialError, InputError, note
 from artrial.base.progress import progress_bar
 
 Task = TypeVar("Task")
@@ -75,17 +76,15 @@ def open_workers(workers: int | None = None, scheduler: Any = None) -> Iterator[
         with connect(scheduler) as (count, executor):
             yield Workers(count, lambda: executor)
         return
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
-        raise SpecError(
-            "workers", f"got {workers!r}. Give a whole number from 1 to {MOST_WORKERS}."
-        )
+    if workers is not None:
+        require_whole("workers", workers, 1, MOST_WORKERS)
     if workers == 1:
         yield Workers(1)
         return
     # loky's workers do not import the user's script, and they take classes made in a notebook.
     import loky
 
-    count = workers or loky.cpu_count()
+    count = int(workers or loky.cpu_count())
 
     def pool() -> Executor:
         return loky.get_reusable_executor(

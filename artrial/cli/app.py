@@ -92,9 +92,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = show  # type: ignore[assignment]
         try:
             app(arguments, prog_name="artrial")
-        except (
-            SpecError
-        ) as error:  # A study file's are reported with its name; this is an option's.
+        except SpecError as error:  # An option's: a study file's come with the file's name.
             where = f"{option(str(error.key[0]))}: " if error.key else ""
             say(f"Error: {where}{error.problem}")
             sys.exit(2)

@@ -34,8 +34,7 @@ def with_layout(*groups: str, without: Collection[str] = ()) -> Callable[[Comman
     """Replace a command's parameter `layout` by options, from which it is then made.
 
     The group "second_stage" adds the columns of two-stage trials, and "history" that of reports.
-    `without` names the keys of
-    Layout that the command would ignore.
+    `without` names the keys of Layout that the command would ignore.
     """
     offered = [*_COLUMNS, *(key for group in groups for key in _GROUPS[group]), *_SETTINGS]
     if unknown := set(without) - set(Layout.model_fields):

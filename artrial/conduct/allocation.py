@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from artrial.base.arguments import listed
 from artrial.base.errors import InputError, SpecError, listing, note, suggest
 from artrial.base.version import __version__
 from artrial.conduct.history import History
@@ -69,6 +70,7 @@ def allocate(
     design = study.choose_one("designs", design)
     if len({draw is None, log is None, seed is None}) > 1:
         raise InputError("--draw, --log and --seed go together. Give all three, or none.")
+    dropped = None if dropped is None else listed(dropped)
 
     def compute(needs: tuple[str, ...]) -> tuple[Patients, pd.DataFrame]:
         patients = read_trial(
@@ -156,7 +158,7 @@ def _status(monitor: Monitor, arm: int) -> str:
 def _closed(protocol: Protocol, dropped: Sequence[str]) -> dict[int, int | None]:
     """Each arm's position, and the number after its @ if it has one."""
     arms, closed = protocol.arms, dict[int, int | None]()
-    for item in [dropped] if isinstance(dropped, str) else dropped:
+    for item in dropped:
         name, _, count = item.rpartition("@")
         if item in arms or not count.isdecimal():
             name, count = item, ""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from artrial.analysis.credible import diagnostic_rows, summarised
+from artrial.base.arguments import listed, require_draws, require_seed
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, SpecError, suggest
 from artrial.conduct.records import read_trial
@@ -61,12 +62,13 @@ def analyze_posterior(
     """
     study = as_study(study)
     normal_quantile(confidence_level)
-    if not (isinstance(draws, int) and 200 <= draws <= 1_000_000):
-        raise SpecError("draws", f"got {draws}. Give a whole number from 200 to 1,000,000.")
+    require_draws(draws)
+    require_seed(seed)
+    at = listed(at)
     if not all(0 < time < np.inf for time in at):
         raise SpecError("at", f"got {list(at)}. Give times greater than 0.")
     choices = {"bayes": study.designs[study.choose_one("designs", design)].model}
-    for name in [priors] if isinstance(priors, str) else priors:
+    for name in listed(priors):
         if not isinstance(priors, Mapping) and name not in study.models:
             raise SpecError("priors", f"'{name}' is not a model. {suggest(name, study.models)}")
         choices[f"bayes:{name}"] = priors[name] if isinstance(priors, Mapping) else name
@@ -133,10 +135,8 @@ class _Summary:
         others = [arm for arm in range(len(arms)) if arm != reference]
         yield from self._chances("prob_better", 1 << reference, others, arms[reference])
         for arm in others:
-            gap, group = (
-                self._risks[..., arm] - self._risks[..., reference],
-                contrast(arms[arm], arms[reference]),
-            )
+            gap = self._risks[..., arm] - self._risks[..., reference]
+            group = contrast(arms[arm], arms[reference])
             if isinstance(self._model, BetaBinomialModel):
                 yield self._row(
                     "rate_difference",

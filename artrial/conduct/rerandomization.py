@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from artrial.analysis.final import Rerandomization
+from artrial.base.arguments import require_seed
 from artrial.base.errors import InputError, SpecError, listing
 from artrial.base.workers import map_tasks
 from artrial.conduct.records import read_trial
@@ -47,7 +48,8 @@ def rerandomization_test(
     """
     study = as_study(study)
     design = study.choose_one("designs", design)
-    Rerandomization(resamples=resamples)
+    Rerandomization(resamples=resamples)  # Checks the number, as in a study.
+    require_seed(seed)
     if study.second_arms or len(study.arms) < 2:
         raise InputError("The re-randomization test is for one randomization to two or more arms.")
     model = study.designs[design].model
@@ -74,9 +76,9 @@ def rerandomization_test(
     notes = []
     if replays.impossible:
         notes.append(
-            f"The design {design} could not have given these patients, "
-            "in order of entry, their arms: "
-            f"{listing(replays.impossible, 5)}. The test is valid only for the design that was run."
+            f"The design {design} could not have given these patients, in order of entry, their "
+            f"arms: {listing(replays.impossible, 5)}. The test is valid only for the design that "
+            "was run."
         )
     rows = [
         Estimate("evidence", "rerandomization", estimate=observed.evidence, p_value=p_value),

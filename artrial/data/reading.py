@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from artrial.base.arguments import listed
 from artrial.base.arrays import Bools, Floats, Ints
 from artrial.base.errors import InputError, note, suggest
 from artrial.data.conforming import conform
@@ -248,7 +249,7 @@ def _checked_needs(needs: Collection[str]) -> set[str]:
 
 
 def _checked_names(covariates: Sequence[str]) -> list[str]:
-    names = [covariates] if isinstance(covariates, str) else list(covariates)
+    names = list(listed(covariates))
     keys = [label_key(name) for name in names]
     for at, name in enumerate(names):
         if keys[at] in keys[:at]:

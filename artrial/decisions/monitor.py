@@ -112,14 +112,14 @@ class Monitor:
             chances = self.posterior.lead(register, now, self.randomizer.active_set, least, most)
             return min(sum(chances[arm] for arm in active), 1.0)
 
-        rule = rules.equivalence
-        if rule and chance_that_one_leads(0.0, rule.margin) > at_look(rule.probability, number):
-            return "equivalence"
-        rule = rules.futility
-        if rule and 1 - chance_that_one_leads(rule.margin, float("inf")) > at_look(
-            rule.probability, number
-        ):
-            return "futility"
+        if rule := rules.equivalence:
+            close = chance_that_one_leads(0.0, rule.margin)
+            if close > at_look(rule.probability, number):
+                return "equivalence"
+        if rule := rules.futility:
+            ahead = chance_that_one_leads(rule.margin, float("inf"))
+            if 1 - ahead > at_look(rule.probability, number):
+                return "futility"
         return None
 
     def _has_winner(

@@ -33,10 +33,8 @@ def plot_arm_sizes(results: Results, scenario: str | None = None, ax: Axes | Non
             low, lower, middle, upper, high = np.quantile(
                 rows[f"patients.{arm}"], [0.025, 0.25, 0.5, 0.75, 0.975]
             )
-            height, colour = (
-                row + 0.75 * ((position + 0.5) / len(arms) - 0.5),
-                style.colour(position),
-            )
+            height = row + 0.75 * ((position + 0.5) / len(arms) - 0.5)
+            colour = style.colour(position)
             ax.plot([low, high], [height] * 2, color=colour, lw=1)
             label = None if row else style.literal(arm)
             ax.plot(

@@ -34,10 +34,8 @@ def plot_scenario(study: Study, scenario: str | None = None, ax: Axes | None = N
         ax.grid(False, axis="x")
         return ax
     times = np.linspace(0, _horizon(study), 200)
-    groups, per_arm = (
-        regimens(study.arms, study.second_arms) or study.arms,
-        len(study.second_arms) or 1,
-    )
+    groups = regimens(study.arms, study.second_arms) or study.arms
+    per_arm = len(study.second_arms) or 1
     for position, group in enumerate(groups):
         first, second = divmod(position, per_arm)
         # Each line is thinner than the last, so that curves which coincide can all be seen.

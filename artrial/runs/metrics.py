@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from statistics import NormalDist
@@ -20,7 +21,9 @@ QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 #: The lead, as a share of the trial, at which a worse arm's size counts as a wrong imbalance.
 WRONG_LEAD = 0.1
 _Z = NormalDist().inv_cdf(0.975)
-_LONGER_IS_BETTER = ("survival", "conditional_survival", "restricted_mean", "median_residual_life")
+_LONGER_IS_BETTER = re.compile(
+    r"(conditional_)?survival|restricted_mean|median_residual_life|residual_life_p.*"
+)
 
 
 class Metric(NamedTuple):
@@ -116,9 +119,8 @@ def _patient_benefit(rows: Columns, facts: Facts) -> Iterator[Metric]:
         yield Metric(
             f"share_of_{name}_on_inferior", None, mean(count / np.maximum(whole, 1), whole > 0)
         )
-    lead = _over(rows, "patients", inferior).max(axis=0) - _over(rows, "patients", facts.best).max(
-        axis=0
-    )
+    worse, best = (_over(rows, "patients", arms).max(axis=0) for arms in (inferior, facts.best))
+    lead = worse - best
     yield _share("wrong_imbalance", None, lead >= WRONG_LEAD * rows["patients"] - 1e-9)
 
 
@@ -147,9 +149,7 @@ def _analyses(rows: Columns, facts: Facts) -> Iterator[Metric]:
     for estimand in estimands(rows):
         for metric in estimand_metrics(rows, estimand, facts.levels[estimand.analysis]):
             yield metric._replace(name=f"{metric.name}[{estimand.label}]")
-        if estimand.quantity in _LONGER_IS_BETTER or estimand.quantity.startswith(
-            "residual_life_p"
-        ):
+        if _LONGER_IS_BETTER.fullmatch(estimand.quantity):
             rivals[estimand.label].append(estimand)
     for label, group in rivals.items():
         truths = np.array([_truth(rows, estimand) for estimand in group])

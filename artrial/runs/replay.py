@@ -7,8 +7,7 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
+from artrial.base.arguments import require_whole
 from artrial.base.errors import SpecError
 from artrial.engine.trial import Trial
 from artrial.posterior.base import Sampler
@@ -55,8 +54,7 @@ def replay(
     import pandas as pd
 
     study = with_run_settings(as_study(study), None, seed)
-    if not (isinstance(trial, int | np.integer) and 0 <= trial < MOST_TRIALS):
-        raise SpecError("trial", f"got {trial}. Give a whole number from 0 to {MOST_TRIALS - 1:,}.")
+    require_whole("trial", trial, 0, MOST_TRIALS - 1)
     cell = Cell(
         study, study.choose_one("designs", design), study.choose_one("scenarios", scenario), sampler
     )
@@ -93,6 +91,6 @@ def _story(study: Study, trial: Trial, number: int) -> str:
     selected = "No arm" if trial.selected is None else study.arms[trial.selected]
     return (
         f"Trial {number} {ending} at {trial.decided_at:.4g} {study.time_unit}, "
-        f"with {trial.register.size} "
-        f"patients and {trial.events_at_decision} events.{dropped} {selected} was selected."
+        f"with {trial.register.size} patients and {trial.events_at_decision} events."
+        f"{dropped} {selected} was selected."
     )

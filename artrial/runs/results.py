@@ -192,8 +192,7 @@ def _note_failures(rows: Columns, facts: Facts) -> None:
         errors = Counter(error for error in rows[f"{name}|error"] if error)
         if errors:
             note(
-                f"The analysis {name} failed in {errors.total():,} of "
-                f"{len(rows['trial']):,} trials "
-                f"of design {facts.design}, scenario {facts.scenario}. "
+                f"The analysis {name} failed in {errors.total():,} of {len(rows['trial']):,} "
+                f"trials of design {facts.design}, scenario {facts.scenario}. "
                 f"Most often: {errors.most_common(1)[0][0]}"
             )

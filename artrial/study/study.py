@@ -211,9 +211,7 @@ class Study(Spec):
         )
 
     def __repr__(self) -> str:
-        return (
-            f"<Study '{self.title}': {len(self.designs)} designs, {len(self.scenarios)} scenarios>"
-        )
+        return f"<Study '{self.title}': {listing(self.designs)} × {listing(self.scenarios)}>"
 
     def __str__(self) -> str:
         return self.describe()

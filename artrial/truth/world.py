@@ -58,12 +58,8 @@ class World:
         population: Drawn | Resampled,
         unit: str,
     ) -> None:
-        self.scenario, self.endpoint, self.population, self.unit = (
-            scenario,
-            endpoint,
-            population,
-            unit,
-        )
+        self.scenario, self.population = scenario, population
+        self.endpoint, self.unit = endpoint, unit
         self.arms, self.second_arms = arms, second_arms
         self.accrual = accrual.at_rate(scenario.accrual_rate) if scenario.accrual_rate else accrual
         self.covariate_names = population.names

@@ -7,7 +7,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from artrial.base.errors import InputError, SpecError, note, suggest
+from artrial.base.arguments import require_seed, require_whole
+from artrial.base.errors import InputError, note, suggest
 from artrial.study.study import MOST_TRIALS
 from artrial.validation.agreement import to_frame
 
@@ -34,8 +35,10 @@ def reproduce(
     """
     if paper not in PAPERS:
         raise InputError(f"There is no paper '{paper}'. {suggest(paper, PAPERS)}")
-    if trials is not None and not 2 <= trials <= MOST_TRIALS:
-        raise SpecError("trials", f"got {trials}. Give from 2 to {MOST_TRIALS:,}.")
+    if trials is not None:
+        require_whole("trials", trials, 2, MOST_TRIALS)
+    if seed is not None:
+        require_seed(seed)
     if data is not None and paper != "sunami2024":
         raise InputError("--data is for sunami2024 only. The other papers' tables are simulations.")
     given = {"trials": trials, "seed": seed, "data": None if data is None else Path(data)}

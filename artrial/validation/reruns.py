@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from artrial.base.arrays import Floats
-from artrial.base.errors import SpecError
 from artrial.base.workers import map_tasks
 
 Setting = TypeVar("Setting")
@@ -32,10 +31,6 @@ def rerun(
     **where: Any,
 ) -> dict[Setting, Floats]:
     """Each setting's results, with a row for each trial. `where` goes to `map_tasks`."""
-    if trials < 2:
-        raise SpecError("trials", f"got {trials}. Monte Carlo error needs at least 2.")
-    if seed < 0:
-        raise SpecError("seed", f"got {seed}. Give a whole number from 0 up.")
     tasks = [
         (place, range(start, min(start + _BATCH, trials)))
         for place in range(len(settings))

@@ -237,9 +237,7 @@ def _bootstrap_cells(row: dict[str, str], values: Floats) -> list[Comparison]:
         ("lower", to_log(float(row["ci_lower"])), lower, _QUANTILE_ERROR),
         ("upper", to_log(float(row["ci_upper"])), upper, _QUANTILE_ERROR),
     ):
-        cell, mcse = (
-            f"{row['analysis']}, {row['label']}: {name}",
-            per_sd * sd / math.sqrt(len(values)),
-        )
+        cell = f"{row['analysis']}, {row['label']}: {name}"
+        mcse = per_sd * sd / math.sqrt(len(values))
         cells.append(compare("Table 1", cell, printed, ours, mcse, 3.5 * per_sd * error))
     return cells

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from artrial.base.errors import InputError, SpecError, note
+from artrial.base.arguments import require_draws, require_whole
+from artrial.base.errors import InputError, note
 from artrial.base.progress import progress_bar
 from artrial.data.patients import Patients
 from artrial.data.register import Register
@@ -49,10 +50,8 @@ def verify(
     import pandas as pd
 
     study = with_run_settings(as_study(study), None, seed)
-    if not 1 <= snapshots <= 10_000:
-        raise SpecError("snapshots", f"got {snapshots}. Give from 1 to 10,000.")
-    if not 200 <= draws <= 1_000_000:
-        raise SpecError("draws", f"got {draws}. Give from 200 to 1,000,000.")
+    require_whole("snapshots", snapshots, 1, 10_000)
+    require_draws(draws)
     chosen = study.choose("designs", designs)
     checks: dict[str, list[dict[str, Any]]] = {design: [] for design in chosen}
     with progress_bar("Verifying", len(chosen) * snapshots, progress) as advance:

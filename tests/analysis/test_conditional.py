@@ -192,3 +192,9 @@ def test_cox_matches_r(reference):
         table = at_landmark(reference(row.dataset), row, **options).table
         ours = table[table.method == "cox"][["estimate", "se"]]
         assert ours.values == approx(terms[["coef", "se"]].values, abs=1e-7)
+
+
+def test_a_lone_number_or_an_array_stands_for_a_list():
+    data = pd.DataFrame({"arm": list("AB") * 10, "time": range(1, 21), "event": 1})
+    lone = analyze_conditional(data, landmarks=2, at=np.array([5.0]))
+    assert lone.table.equals(analyze_conditional(data, landmarks=[2], at=[5]).table)

@@ -67,7 +67,7 @@ def test_final_posterior_under_two_priors(tmp_path):
     trial = artrial.replay(AML, design="weibull", scenario="one_better", trial=3)
     sceptical = AML.models["weibull"].with_changes({"log_rate.sd": 0.1})
     found = artrial.analyze_posterior(
-        trial.patients, study=AML, design="weibull", priors={"sceptical": sceptical}, at=[50]
+        trial.patients, study=AML, design="weibull", priors={"sceptical": sceptical}, at=50
     )
     row = run(AML, designs="weibull", scenarios="one_better", trials=4).trials.iloc[3]
     for arm in AML.arms:
@@ -112,6 +112,14 @@ def test_the_posterior_command(cli, tmp_path):
     assert {row["method"] for row in rows} == {"bayes", "bayes:weibull"}
     assert {row["time"] for row in rows if row["method"] == "bayes"} == {None, 50}
     assert (tmp_path / "p.png").stat().st_size > 10_000
+
+
+def test_a_fit_that_its_vague_priors_pull_away_says_so():
+    history = pd.read_csv(ROOT / "scenarios" / "synthetic-history.csv")
+    options = {"covariates": ["age", "risk"], "window": 90}
+    assert "standard errors" not in " ".join(artrial.fit_prior(history, **options).notes)
+    born = artrial.fit_prior(history.assign(age=2010 - history.age), **options)
+    assert "Centre any covariate" in " ".join(born.notes)
 
 
 def test_history_becomes_a_prior_a_study_and_a_simulation(cli, tmp_path):

@@ -28,9 +28,10 @@ def client():
 
 
 def test_one_worker_two_workers_and_dask_give_identical_rows(client):
-    expected = run(example("aml"), **CELL).trials
+    cell = CELL | {"trials": 400}
+    expected = run(example("aml"), **cell).trials
     for where in ({"workers": 2}, {"scheduler": client}, {"scheduler": client.scheduler.address}):
-        found = artrial.simulate(example("aml"), **CELL, **where).trials
+        found = artrial.simulate(example("aml"), **cell, **where).trials
         pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 

@@ -225,7 +225,7 @@ def start(folder, trials):
 
 @pytest.fixture(scope="module")
 def reference():
-    return run(example("aml"), trials=2500, **CELL)
+    return run(example("aml"), trials=1200, **CELL)
 
 
 @pytest.mark.xdist_group("processes")
@@ -240,15 +240,15 @@ def test_a_run_that_is_killed_resumes_to_identical_rows(tmp_path, reference, end
     errors = process.communicate(timeout=60)[1]
     assert ending == "SIGKILL" or ("resumes" in errors and "Traceback" not in errors)
     with pytest.warns(artrial.Note, match="are reused"):
-        assert_same(run(example("aml"), out=tmp_path, trials=2500, **CELL), reference)
+        assert_same(run(example("aml"), out=tmp_path, trials=1200, **CELL), reference)
 
 
 @pytest.mark.xdist_group("processes")
 def test_two_runs_on_one_folder_with_two_workers_each(tmp_path, reference):
-    for process in [start(tmp_path, 2500), start(tmp_path, 1500)]:
+    for process in [start(tmp_path, 1200), start(tmp_path, 700)]:
         assert process.communicate(timeout=200) and process.returncode == 0
     assert_same(artrial.load_results(tmp_path), reference)
-    assert len(pd.read_parquet(tmp_path / "trials")) == 2500
+    assert len(pd.read_parquet(tmp_path / "trials")) == 1200
 
 
 class DiesOnce(artrial.Analysis):

@@ -4,6 +4,7 @@ from pytest import approx
 
 from artrial.base.errors import InputError, Note
 from artrial.validation import feng2006, kidwell2014
+from artrial.validation.papers import reproduce
 from artrial.validation.reruns import published_rows
 from artrial.validation.two_stage import Judge
 
@@ -51,5 +52,5 @@ def test_agreement_allows_for_both_errors_and_for_rounding():
 
 
 def test_one_trial_is_refused():
-    with pytest.raises(InputError, match="at least 2"):
-        feng2006.reproduce(trials=1)
+    with pytest.raises(InputError, match="from 2 to"):
+        reproduce("feng2006", trials=1)

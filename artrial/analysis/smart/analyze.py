@@ -17,6 +17,7 @@ from artrial.analysis.smart.reading import read_regimens
 from artrial.analysis.smart.regimens import Regimen, cohorts_of
 from artrial.analysis.smart.restriction import safe_limit
 from artrial.analysis.smart.results import RegimenEstimates
+from artrial.base.arguments import listed, require_seed
 from artrial.base.errors import SpecError, listing, suggest
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def analyze_smart(
     layout
         Which column holds what.
     """
-    at, covariates = _listed(at), _listed(covariates)
+    at, covariates = listed(at), listed(covariates)
     regimens, notes = read_regimens(
         data, layout, second_probability, weighted=weighted, covariates=covariates
     )
@@ -147,30 +148,23 @@ def analyze_residual_life(
     The other parameters are those of `analyze_smart`.
     """
     plan = ResidualLife(
-        landmarks=_listed(landmarks),
-        percentiles=_listed(percentiles),
+        landmarks=listed(landmarks),
+        percentiles=listed(percentiles),
         restrict=restrict,
-        methods=_listed(methods) + ("bootstrap",) * (bootstrap is not None),
+        methods=listed(methods) + ("bootstrap",) * (bootstrap is not None),
         bootstrap=bootstrap,
         confidence_level=confidence_level,
     )
-    if seed < 0:
-        raise SpecError("seed", f"got {seed}. Give a whole number from 0 up.")
+    require_seed(seed)
     regimens, notes = read_regimens(data, layout, second_probability, weighted=weighted)
     found = estimate_residual_life(plan, regimens, _checked(versus, regimens), seed)
     return replace(found, notes=notes + found.notes).announced()
 
 
-def _listed(value: Any) -> tuple[Any, ...]:
-    """A lone name or number stands for a list of one."""
-    lone = isinstance(value, str) or not hasattr(value, "__iter__")
-    return (value,) if lone else tuple(value)
-
-
 def _chosen(
     asked: Sequence[str] | None, usual: Sequence[str], left_out: Sequence[str]
 ) -> tuple[Any, ...]:
-    return _listed((name for name in usual if name not in left_out) if asked is None else asked)
+    return listed((name for name in usual if name not in left_out) if asked is None else asked)
 
 
 def _well_followed(regimens: Sequence[Regimen]) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from artrial.analysis.cox import Ties
 from artrial.analysis.final import Analysis
@@ -23,11 +23,9 @@ from artrial.analysis.smart.residual_life import residual_life_rows
 from artrial.analysis.smart.results import RegimenEstimates
 from artrial.analysis.smart.survival import survival_rows
 from artrial.base.errors import SpecError, listing
-from artrial.base.spec import AsNumber, AsText, Name, NonNegative, Positive, one_of
+from artrial.base.spec import AsNumber, AsText, Distinct, Name, NonNegative, Positive, one_of
 from artrial.data.patients import Patients
 
-_EACH_ONCE = AfterValidator(lambda items: tuple(dict.fromkeys(items)))
-_Times = Annotated[tuple[NonNegative, ...], _EACH_ONCE]
 _Percentile = Annotated[float, Field(strict=True, gt=0, lt=100)]
 _Limit = Annotated[AsNumber[Positive] | AsText[Literal["none"]], one_of('a time, or "none"')]
 
@@ -50,11 +48,11 @@ class Smart(_TwoStage):
     """Survival under each regimen at the times `at`, and its mean up to `horizon`."""
 
     kind: Literal["smart"] = "smart"
-    at: _Times = ()
+    at: Distinct[NonNegative] = ()
     horizon: Positive | None = None
-    methods: Annotated[tuple[SurvivalMethod, ...], _EACH_ONCE, Field(min_length=1)] = ("wrse",)
-    tests: Annotated[tuple[HazardTest, ...], _EACH_ONCE] = ()
-    covariates: Annotated[tuple[Name, ...], _EACH_ONCE] = ()
+    methods: Distinct[SurvivalMethod] = Field(default=("wrse",), min_length=1)
+    tests: Distinct[HazardTest] = ()
+    covariates: Distinct[Name] = ()
     ties: Ties = "efron"
 
     @model_validator(mode="after")
@@ -82,12 +80,11 @@ class ResidualLife(_TwoStage):
     """Percentiles of the remaining life of those alive at each landmark, under each regimen."""
 
     kind: Literal["residual_life"] = "residual_life"
-    landmarks: _Times = Field(min_length=1, description="the times from which life is counted")
-    percentiles: Annotated[tuple[_Percentile, ...], _EACH_ONCE, Field(min_length=1)] = (50.0,)
-    methods: Annotated[tuple[ResidualLifeMethod, ...], _EACH_ONCE, Field(min_length=1)] = (
-        "ldt",
-        "sandwich",
+    landmarks: Distinct[NonNegative] = Field(
+        min_length=1, description="the times from which life is counted"
     )
+    percentiles: Distinct[_Percentile] = Field(default=(50.0,), min_length=1)
+    methods: Distinct[ResidualLifeMethod] = Field(default=("ldt", "sandwich"), min_length=1)
     bootstrap: Annotated[int, Field(strict=True, ge=20, le=100_000)] | None = None  #: resamples
 
     @model_validator(mode="after")

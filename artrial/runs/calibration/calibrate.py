@@ -222,20 +222,18 @@ def _confirm(target: Target, value: Any, search: dict[str, float]) -> pd.DataFra
     trials, rows = target.study.trials, []
     shown = ", ".join(map(str, value)) if isinstance(value, tuple) else value
     seed = (target.study.seed + 1) % 2**63
-    error = math.sqrt(target.value * (1 - target.value) / trials)
+    # The search and the check each have their own Monte Carlo error.
+    error = math.sqrt(2 * target.value * (1 - target.value) / trials)
     for scenario, fresh in target.measure(value, seed).items():
         first = search[scenario]
         row = target.key, shown, scenario, fresh.metric, target.value
         rows.append((*row, "search", first, math.sqrt(first * (1 - first) / max(trials - 1, 1))))
         rows.append((*row, "fresh seed", fresh.estimate, fresh.mcse))
-        # The search and the check each have their own Monte Carlo error.
-        if (fresh.estimate - target.value) * (-1 if target.key == SIZE else 1) > 2 * math.sqrt(
-            2
-        ) * error:
+        shortfall = (fresh.estimate - target.value) * (-1 if target.key == SIZE else 1)
+        if shortfall > 2 * error:
             note(
-                f"On the fresh seed {seed}, {fresh.metric} in {scenario} is "
-                f"{fresh.estimate:.4f}: further "
-                "from the target than chance explains. Calibrate again with more trials."
+                f"On the fresh seed {seed}, {fresh.metric} in {scenario} is {fresh.estimate:.4f}: "
+                "further from the target than chance explains. Calibrate again with more trials."
             )
     return pd.DataFrame(
         rows, columns=["key", "value", "scenario", "metric", "target", "stage", "estimate", "mcse"]

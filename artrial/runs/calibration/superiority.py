@@ -80,9 +80,8 @@ def _false_claims(cell: Cell, pattern: Threshold, numbers: range) -> Floats:
                 if false_from < unstopped:
                     spans.append((false_from, unstopped))
                 unstopped = min(unstopped, (1 - max(look.evidence)) / distance)
-        if unstopped > 0 and set(monitor.winners) & set(
-            nulls
-        ):  # The last arm left needs no threshold.
+        # The last arm left needs no threshold.
+        if unstopped > 0 and set(monitor.winners) & set(nulls):
             spans.append((0.0, unstopped))
     return np.array(spans).reshape(-1, 2)
 
@@ -92,9 +91,7 @@ def _error_curve(
 ) -> tuple[Callable[[float], float], Callable[[float], float]]:
     """The largest scale below which the error never exceeds a limit, and the error at a scale."""
     lows, highs = np.sort(spans, axis=0).T
-    just_above = np.searchsorted(lows, lows, side="right") - np.searchsorted(
-        highs, lows, side="right"
-    )
+    just_above = lows.searchsorted(lows, "right") - highs.searchsorted(lows, "right")
 
     def first_excess(limit: float) -> float:
         return float(lows[just_above > limit * trials + 1e-9].min(initial=math.inf))
