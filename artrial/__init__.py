@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from artrial.base.errors import Note as Note
     from artrial.conduct.allocation import allocate as allocate
     from artrial.conduct.posterior import analyze_posterior as analyze_posterior
-    from artrial.conduct.rerandomization import rerandomization_test as rerandomization_test
+    from artrial.conduct.rerandomization import analyze_rerandomization as analyze_rerandomization
     from artrial.data.estimates import Estimate as Estimate
     from artrial.data.estimates import Estimates as Estimates
     from artrial.data.layout import Layout as Layout
@@ -61,7 +61,7 @@ _HOMES = {
     "Note": "base.errors",
     "allocate": "conduct.allocation",
     "analyze_posterior": "conduct.posterior",
-    "rerandomization_test": "conduct.rerandomization",
+    "analyze_rerandomization": "conduct.rerandomization",
     "Estimate": "data.estimates",
     "Estimates": "data.estimates",
     "Layout": "data.layout",

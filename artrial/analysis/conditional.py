@@ -16,7 +16,7 @@ from artrial.base.arguments import listed
 from artrial.base.errors import SpecError
 from artrial.data.estimates import Estimates
 from artrial.data.files import Source
-from artrial.data.layout import Layout
+from artrial.data.layout import Layout, as_layout
 from artrial.data.patients import Patients
 from artrial.data.reading import read_patients
 from artrial.data.roles import name_of, open_patients
@@ -91,6 +91,8 @@ def analyze_conditional(
         found.notes.append(
             "Everyone is in one group. To compare arms, name their column with --arm."
         )
+    elif versus is None and len(patients.arms) > 1:
+        found.notes.append(f"Arms are set against '{reference}'. Choose another with --versus.")
     if 0 in left and len(left[0]) < len(patients):
         found.notes.append(
             f"Landmark 0 leaves out the patients with time 0 ({len(patients) - len(left[0])})."
@@ -105,7 +107,7 @@ def _needs(data: Source | Patients, layout: Layout | None) -> tuple[str, ...]:
     """An arm column is optional, but one that is there is held to the usual checks."""
     if isinstance(data, Patients):
         return ()
-    layout = layout or Layout()
+    layout = as_layout(layout)
     return ("arm",) if name_of(open_patients(data, layout, []), layout, "arm") else ()
 
 

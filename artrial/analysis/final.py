@@ -48,7 +48,7 @@ class Rerandomization(Analysis):
     resamples: Annotated[Count, Field(ge=19, le=1_000_000)] = 199
 
     def run(self, patients: Patients, *, reference: str, seed: int) -> Estimates:
-        raise InputError("This test needs the design too. Call artrial.rerandomization_test.")
+        raise InputError("This test needs the design too. Call artrial.analyze_rerandomization.")
 
     def describe(self) -> str:
         return f"a re-randomization test with {self.resamples} replays"

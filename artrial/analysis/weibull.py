@@ -1,14 +1,19 @@
-"""Weibull regression by maximum likelihood: log(-log S) = log μ + φ log t + β′z."""
+"""Weibull regression, by maximum likelihood and in PyMC: log(-log S) = log μ + φ log t + β′z."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, note
+from artrial.data.endpoint import Endpoint
 from artrial.data.patients import Patients
+from artrial.posterior.mcmc import Diagnostics
+from artrial.posterior.models import Normal, WeibullModel
 
 MOST_STEPS = 60
 
@@ -57,6 +62,37 @@ def fit_weibull(patients: Patients) -> WeibullFit:
     )
     theta[-1] = np.log(theta[-1])
     return WeibullFit(theta, to_raw @ np.linalg.inv(information) @ to_raw.T, float(log_likelihood))
+
+
+def vague_model(covariates: Iterable[str], reference_time: float = 1.0) -> WeibullModel:
+    """The priors of Cheung et al.'s section 2: each is normal, with mean 0 and variance 10."""
+    vague = Normal(mean=0, variance=10)
+    effects = dict.fromkeys(covariates, vague)
+    return WeibullModel(
+        log_rate=vague, log_shape=vague, effects=effects, reference_time=reference_time
+    )
+
+
+def sample_weibull(patients: Patients, seed: int) -> tuple[Floats, Diagnostics]:
+    """Posterior draws of θ, for patients all in one arm.
+
+    The priors apply to standardised covariates and to time in medians. On the raw scales they
+    would shrink the effects, by an amount that depends on the units.
+    """
+    from artrial.posterior.reference import sample
+
+    raw = patients.covariate_matrix(list(patients.covariates))
+    centre, spread = raw.mean(axis=0), raw.std(axis=0)
+    standard = dict(zip(patients.covariates, ((raw - centre) / spread).T, strict=True))
+    median = float(np.median(patients.time[patients.time > 0]))
+    model = vague_model(standard, median)
+    chains = sample(
+        model, replace(patients, covariates=standard), Endpoint(), draws=2000, seed=seed
+    )
+    theta = chains.pooled.copy()
+    theta[:, 1:-1] /= spread
+    theta[:, 0] -= theta[:, 1:-1] @ centre + np.exp(theta[:, -1]) * np.log(median)
+    return theta, chains.diagnostics
 
 
 def _maximise(

@@ -13,6 +13,7 @@ from artrial.cli.options import (
     Covariates,
     DataFile,
     Format,
+    Items,
     OneDesign,
     OutputFormat,
     PlotFile,
@@ -30,6 +31,7 @@ from artrial.cli.options import (
 from artrial.cli.output import emit, say
 from artrial.cli.reading import with_layout
 from artrial.data.layout import Layout
+from artrial.data.units import DAYS
 from artrial.report.style import check_plot_path, save
 
 StudyOption = Annotated[Path, Option("--study", metavar="FILE", help="The study that was run.")]
@@ -45,12 +47,16 @@ def prior(
         Option(metavar="T", help="The time for survival by subgroup, and for isotonic priors."),
     ] = None,
     typical: Annotated[
-        str | None,
+        Items,
         Option(
             metavar="NAME=VALUE,...",
             help="The patient for unadjusted priors.",
             show_default="the medians",
         ),
+    ] = None,
+    study_unit: Annotated[
+        str | None,
+        Option(metavar="|".join(DAYS), help="The unit for the priors.", show_default="the file's"),
     ] = None,
     inflate_rate: Annotated[float, Option(help="Multiplies the log rate's variance.")] = 20.0,
     inflate_effects: Annotated[float, Option(help="Multiplies the effects' variances.")] = 10.0,
@@ -77,6 +83,7 @@ def prior(
         typical={
             name: number(value, "--typical") for name, value in pairs(typical, "--typical").items()
         },
+        study_unit=study_unit,
         inflate_rate=inflate_rate,
         inflate_effects=inflate_effects,
         inflate_shape=inflate_shape,
@@ -118,7 +125,7 @@ def allocate(
     ] = None,
     sampler: SamplerName = Sampler.quadrature,
     dropped: Annotated[
-        str | None,
+        Items,
         Option(
             metavar="A,B@PATIENTS|none",
             help="The arms that were closed, in place of the rules.",
@@ -142,7 +149,7 @@ def allocate(
         design=design,
         as_of=as_of,
         sampler=sampler.value,
-        dropped=None if dropped is None else [] if dropped == "none" else names(dropped),
+        dropped=None if dropped is None else [] if dropped == ["none"] else names(dropped),
         draw=draw,
         log=log,
         seed=seed,
@@ -157,12 +164,8 @@ def posterior(
     layout: Layout,
     study: StudyOption,
     design: OneDesign = None,
-    priors: Annotated[
-        str | None, Option(metavar="A,B", help="Other models to show beside it.")
-    ] = None,
-    at: Annotated[
-        str | None, Option(metavar="T,T", help="Times at which to give survival.")
-    ] = None,
+    priors: Annotated[Items, Option(metavar="A,B", help="Other models to show beside it.")] = None,
+    at: Annotated[Items, Option(metavar="T,T", help="Times at which to give survival.")] = None,
     draws: Annotated[int, Option(help="The draws in each of four chains.")] = 2000,
     seed: Seed = 0,
     confidence_level: ConfidenceLevel = 0.95,
@@ -205,7 +208,7 @@ def rerandomization(
     form: OutputFormat = Format.table,
 ) -> None:
     """A p-value that stays valid under drift, from replaying the design."""
-    found = artrial.rerandomization_test(
+    found = artrial.analyze_rerandomization(
         data,
         study=study,
         design=design,

@@ -12,6 +12,7 @@ from artrial.cli.options import (
     Covariates,
     DataFile,
     Format,
+    Items,
     OutputFormat,
     PlotFile,
     Scheduler,
@@ -44,10 +45,13 @@ def conditional(
     data: DataFile,
     layout: Layout,
     landmarks: Annotated[
-        str, Option(metavar="T,T", help="Times since entry that patients have survived.")
-    ] = "0",
+        Items,
+        Option(
+            metavar="T,T", help="Times since entry that patients have survived.", show_default="0"
+        ),
+    ] = None,
     at: Annotated[
-        str | None,
+        Items,
         Option(metavar="T,T", help="Times beyond each landmark, for survival and its mean."),
     ] = None,
     covariates: Covariates = None,
@@ -77,7 +81,7 @@ def conditional(
     check_plot_path(plot)
     found = analyze_conditional(
         data,
-        landmarks=numbers(landmarks, "--landmarks"),
+        landmarks=numbers(landmarks or ["0"], "--landmarks"),
         at=numbers(at, "--at"),
         covariates=names(covariates),
         versus=versus,

@@ -21,6 +21,9 @@ class Sampler(enum.StrEnum):
     pymc = "pymc"
 
 
+#: The texts of an option whose items may be joined by commas, or given by repeating it.
+Items = list[str] | None
+
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A study file (TOML).")]
 DataFile = Annotated[Path, Argument(metavar="DATA", help="A patient file.")]
 OutputFormat = Annotated[Format, Option("--format", help="How to print the result.")]
@@ -37,19 +40,17 @@ StudySeed = Annotated[int | None, Option(help="Replaces the study's seed.")]
 Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]
 WorkerCount = Annotated[int | None, Option(help="Processes to use.", show_default="all cores")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-Covariates = Annotated[str | None, Option(metavar="A,B", help="Covariates, by column name.")]
+Covariates = Annotated[Items, Option(metavar="A,B", help="Covariates, by column name.")]
 ConfidenceLevel = Annotated[float, Option(help="Coverage of the intervals.")]
 PlotFile = Annotated[Path | None, Option(metavar="FILE", help="Save plots (.png, .pdf or .svg).")]
 
 
-def names(text: str | None) -> list[str]:
-    """The items of a comma-separated option."""
-    return [item.strip() for item in (text or "").split(",") if item.strip()]
+def names(given: Items) -> list[str]:
+    return [item.strip() for item in ",".join(given or ()).split(",") if item.strip()]
 
 
-def numbers(text: str | None, option: str) -> list[float]:
-    """The numbers of a comma-separated option."""
-    return [number(item, option) for item in names(text)]
+def numbers(given: Items, option: str) -> list[float]:
+    return [number(item, option) for item in names(given)]
 
 
 def number(text: str, option: str) -> float:
@@ -62,10 +63,10 @@ def number(text: str, option: str) -> float:
     return value
 
 
-def pairs(text: str | None, option: str) -> dict[str, str]:
-    """The NAME=VALUE items of a comma-separated option."""
+def pairs(given: Items, option: str) -> dict[str, str]:
+    """The NAME=VALUE items of an option."""
     found = {}
-    for item in names(text):
+    for item in names(given):
         name, equals, value = item.rpartition("=")
         if not equals:
             raise InputError(f"{option}: '{item}' has no '='. Write NAME=VALUE,NAME=VALUE.")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from artrial.cli.options import pairs
+from artrial.cli.options import Items, pairs
 from artrial.data.layout import Layout, option
 from artrial.data.units import DAYS
 
@@ -65,12 +65,13 @@ def with_layout(*groups: str, without: Collection[str] = ()) -> Callable[[Comman
 
 def _parameter(key: str) -> inspect.Parameter:
     meaning = Layout.model_fields[key].description
+    kind = Items if key == "reference" else str | None
     declared = Option(option(key), metavar=_SETTINGS.get(key, "COLUMN"), help=meaning)
     return inspect.Parameter(
         key,
         inspect.Parameter.KEYWORD_ONLY,
         default=None,
-        annotation=Annotated[str | None, declared],
+        annotation=Annotated[kind, declared],
     )
 
 

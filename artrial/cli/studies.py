@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import artrial
-from artrial.base.errors import InputError
+from artrial.base.errors import InputError, SpecError
 from artrial.cli.options import (
     Designs,
     Format,
@@ -53,6 +53,8 @@ def init(
         emit_rows(["example", "title"], list(artrial.list_examples().items()), form)
         say("Write one with: artrial init EXAMPLE")
         return
+    if out.suffix == ".toml":
+        raise SpecError("out", f"got {out}. Give a folder; the file takes the example's name.")
     written = artrial.write_example(example, out)
     emit_rows(["file"], [[str(path)] for path in written], form)
     say(f"Next: artrial check {written[0]}")
@@ -100,7 +102,9 @@ def simulate(
     store: Annotated[bool, Option(help="Whether to keep them at all.")] = True,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
-    show: Annotated[ResultsTable, Option(help="What to print.")] = ResultsTable.summary,
+    show: Annotated[
+        ResultsTable | None, Option(help="What to print.", show_default="summary")
+    ] = None,
     versus: Annotated[
         str | None,
         Option(
@@ -114,7 +118,7 @@ def simulate(
     """Simulate a study's designs, and print their operating characteristics."""
     if out and not store:
         raise InputError("--out names a folder, and --no-store keeps nothing. Give one of them.")
-    if versus and show is ResultsTable.analyses:
+    if versus and show not in (None, ResultsTable.differences):
         raise InputError("--versus is for --show differences. Leave one of them out.")
     folder = out or (RESULTS_FOLDER / study.stem if store else None)
     try:
@@ -143,6 +147,8 @@ def simulate(
     if versus or show is ResultsTable.differences:
         emit(results.differences(versus), form)
     elif show is ResultsTable.analyses:
+        if not any(results.study.designs[name].analyses for name in results.designs):
+            say("None of these designs lists a final analysis.")
         emit(results.analyses(), form)
     else:
         _print_summary(results, form)

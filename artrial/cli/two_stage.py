@@ -11,6 +11,7 @@ from artrial.cli.options import (
     Covariates,
     DataFile,
     Format,
+    Items,
     OutputFormat,
     PlotFile,
     Seed,
@@ -32,7 +33,7 @@ Restrict = Annotated[
     Option(metavar="L|none", help="Where to cut follow-up.", show_default="a safe limit"),
 ]
 SecondProbability = Annotated[
-    str | None,
+    Items,
     Option(
         metavar="B1=P,B2=P|COLUMN",
         help="The chance of each second arm, or the column of each patient's own.",
@@ -51,21 +52,19 @@ Versus = Annotated[
 def smart(
     data: DataFile,
     layout: Layout,
-    at: Annotated[
-        str | None, Option(metavar="T,T", help="Times at which to give survival.")
-    ] = None,
+    at: Annotated[Items, Option(metavar="T,T", help="Times at which to give survival.")] = None,
     restrict: Restrict = None,
     second_probability: SecondProbability = None,
     horizon: Annotated[float | None, Option(help="The end of the restricted mean.")] = None,
     methods: Annotated[
-        str | None,
+        Items,
         Option(
             metavar="A,B",
             help="Any of naive, ipmw, ipmw_death, pa, pa_plug_in, ldt, ipcwle, rale, wrse.",
         ),
     ] = None,
     tests: Annotated[
-        str | None,
+        Items,
         Option(metavar="A,B|none", help="Any of logrank, robust_logrank, weighted_cox."),
     ] = None,
     covariates: Covariates = None,
@@ -90,7 +89,7 @@ def smart(
         second_probability=_chances(second_probability),
         horizon=horizon,
         methods=names(methods) or None,
-        tests=[] if tests == "none" else names(tests) or None,
+        tests=[] if tests == ["none"] else names(tests) or None,
         covariates=names(covariates),
         weighted=weighted,
         versus=versus,
@@ -107,14 +106,22 @@ def residual_life(
     data: DataFile,
     layout: Layout,
     landmarks: Annotated[
-        str, Option(metavar="T,T", help="Times from which remaining life is counted.")
-    ] = "0",
+        Items,
+        Option(metavar="T,T", help="Times from which remaining life is counted.", show_default="0"),
+    ] = None,
     restrict: Restrict = None,
     second_probability: SecondProbability = None,
-    percentiles: Annotated[str, Option(metavar="P,P", help="Between 0 and 100.")] = "50",
+    percentiles: Annotated[
+        Items, Option(metavar="P,P", help="Between 0 and 100.", show_default="50")
+    ] = None,
     methods: Annotated[
-        str, Option(metavar="A,B", help="Any of ldt, sandwich, inversion, bootstrap, wrse.")
-    ] = "ldt,sandwich",
+        Items,
+        Option(
+            metavar="A,B",
+            help="Any of ldt, sandwich, inversion, bootstrap, wrse.",
+            show_default="ldt,sandwich",
+        ),
+    ] = None,
     bootstrap: Annotated[
         int | None, Option(metavar="N", help="Add the bootstrap, with this many resamples.")
     ] = None,
@@ -130,14 +137,14 @@ def residual_life(
     from artrial.report.regimen_plots import plot_residual_life
 
     check_plot_path(plot)
-    wanted = numbers(percentiles, "--percentiles")
+    wanted = numbers(percentiles or ["50"], "--percentiles")
     found = analyze_residual_life(
         data,
-        landmarks=numbers(landmarks, "--landmarks"),
+        landmarks=numbers(landmarks or ["0"], "--landmarks"),
         restrict=_restriction(restrict),
         second_probability=_chances(second_probability),
         percentiles=wanted,
-        methods=names(methods),
+        methods=names(methods or ["ldt,sandwich"]),
         bootstrap=bootstrap,
         seed=seed,
         weighted=weighted,
@@ -155,11 +162,13 @@ def _restriction(text: str | None) -> float | Literal["none"] | None:
     return "none" if text.lower() == "none" else number(text, "--restrict")
 
 
-def _chances(text: str | None) -> dict[str, float] | str | None:
-    if text is None or "=" not in text:
-        return text
+def _chances(given: Items) -> dict[str, float] | str | None:
+    if not given:
+        return None
+    if len(given) == 1 and "=" not in given[0]:
+        return given[0]
     option = "--second-probability"
-    return {name: number(chance, option) for name, chance in pairs(text, option).items()}
+    return {name: number(chance, option) for name, chance in pairs(given, option).items()}
 
 
 def _draw(

@@ -92,7 +92,8 @@ def allocate(
             return pd.DataFrame(first["arms"])
         patients, table = compute(("arm", "reported", "id"))
         design_hash = digest(design_content(study, design))
-        _check_against_log(book, patients, patient, design_hash)
+        _check_against_log(book, patients, patient)
+        _note_changes(book, design_hash, seed)
         if not table["allocation"].any():
             raise InputError("The trial has ended, so no patient can be assigned.")
         uniform = int(digest([seed, label_key(patient)])[:13], 16) / 16**13
@@ -172,7 +173,7 @@ def _closed(protocol: Protocol, dropped: Sequence[str]) -> dict[int, int | None]
     return closed
 
 
-def _check_against_log(log: Log, patients: Patients, patient: str, design_hash: str) -> None:
+def _check_against_log(log: Log, patients: Patients, patient: str) -> None:
     ids = () if patients.id is None else patients.id
     arm_of = {
         label_key(id_): patients.arms[arm] for id_, arm in zip(ids, patients.arm, strict=True)
@@ -193,8 +194,12 @@ def _check_against_log(log: Log, patients: Patients, patient: str, design_hash: 
         note(
             f"The data and the log give different arms for: {listing(moved)}. The data's are used."
         )
-    if log.entries and log.entries[-1].get("design_hash") != design_hash:
-        note("The design has changed since the last entry in the log.")
+
+
+def _note_changes(log: Log, design_hash: str, seed: int | None) -> None:
+    for name, key, value in (("design", "design_hash", design_hash), ("seed", "seed", seed)):
+        if log.entries and log.entries[-1].get(key) != value:
+            note(f"The {name} has changed since the last entry in the log.")
 
 
 def _data_hash(patients: Patients) -> str:

@@ -25,7 +25,7 @@ from artrial.study.study import Study
 REPLAYS_PER_TASK = 1000
 
 
-def rerandomization_test(
+def analyze_rerandomization(
     data: Any,
     *,
     study: Study | str | os.PathLike[str],

@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from artrial.base.arrays import Floats
-from artrial.base.errors import InputError, suggest
+from artrial.base.errors import InputError, note, suggest
 from artrial.data.layout import Layout
 from artrial.data.patients import Patients
 from artrial.data.table import arm_positions, label_key
 from artrial.data.timeline import Moment, is_beyond, read_as_of
+from artrial.data.units import DAYS
+
+_TIMES = ("time", "entry", "as_of", "reported", "second_time")
 
 
 def conform(
@@ -20,8 +23,9 @@ def conform(
     covariates: Sequence[str],
     arms: Sequence[str] | None,
     as_of: Moment | None,
+    time_unit: str | None,
 ) -> Patients:
-    """The same patients with these covariates, arms and as-of time, if they have what is needed."""
+    """The same patients with these covariates, arms, as-of time and unit, if they have `needs`."""
     for need in sorted(needs):
         if getattr(patients, need) is None and need != "reported":
             raise InputError(f"The patients have no {need}, which is needed here.")
@@ -32,7 +36,7 @@ def conform(
         patients = _with_arms(patients, tuple(arms))
     if as_of is not None:
         patients = _with_as_of(patients, read_as_of(as_of, layout, dated=False))
-    return patients
+    return _in_unit(patients, layout, time_unit)
 
 
 def _covariates(patients: Patients, names: Sequence[str]) -> dict[str, Floats]:
@@ -62,3 +66,18 @@ def _with_as_of(patients: Patients, as_of: float) -> Patients:
     if beyond.any():
         raise InputError(f"Patient {beyond.argmax() + 1} has follow-up beyond as_of {as_of:g}.")
     return replace(patients, as_of=as_of)
+
+
+def _in_unit(patients: Patients, layout: Layout, wanted: str | None) -> Patients:
+    own = patients.time_unit or layout.time_unit
+    if layout.time_unit not in (None, own):
+        raise InputError(f"These patients' times are in {own}. Drop the layout's time_unit.")
+    if own is None:
+        return patients
+    if wanted is None or wanted == own:
+        return replace(patients, time_unit=own)
+    note(f"The patients' times are converted from {own} to {wanted}.")
+    times = {name: getattr(patients, name) for name in _TIMES}
+    factor = DAYS[own] / DAYS[wanted]
+    converted = {name: time * factor for name, time in times.items() if time is not None}
+    return replace(patients, time_unit=wanted, **converted)

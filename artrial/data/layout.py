@@ -1,5 +1,6 @@
 """Layout: how a patient file is laid out."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -66,6 +67,11 @@ class Layout(Spec):
             if all(getattr(self, key) is not None for key in keys):
                 raise SpecError((), f"Give {option(keys[0])} or {option(keys[1])}, not both.")
         return self
+
+
+def as_layout(layout: Layout | Mapping[str, Any] | None) -> Layout:
+    """Lets a public function take a layout, its keys in a dictionary, or nothing."""
+    return layout if isinstance(layout, Layout) else Layout(**(layout or {}))
 
 
 def option(key: str) -> str:

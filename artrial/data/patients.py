@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class Patients:
     """One row per patient. The engine makes this table, and so does reading a real file.
 
-    Decisions and analyses see nothing else. Times are in the study's unit; `entry` and `as_of`
+    Decisions and analyses see nothing else. Times are all in one unit; `entry` and `as_of`
     are calendar times, and all others count from the patient's entry.
     """
 
@@ -28,6 +28,7 @@ class Patients:
     time: Floats
     event: Bools
     covariates: dict[str, Floats] = field(default_factory=dict)
+    time_unit: str | None = None  #: if the file or its reader said
     id: NDArray[Any] | None = None
     entry: Floats | None = None
     as_of: float | None = None

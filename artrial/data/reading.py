@@ -15,7 +15,7 @@ from artrial.data.conforming import conform
 from artrial.data.covariates import code_covariates, column_names, covariate_column
 from artrial.data.files import Source
 from artrial.data.indicators import read_events, read_flags
-from artrial.data.layout import Layout
+from artrial.data.layout import Layout, as_layout
 from artrial.data.numerals import read_numbers
 from artrial.data.patients import Patients
 from artrial.data.roles import column_of, name_of, open_patients
@@ -43,7 +43,7 @@ def read_patients(
     Parameters
     ----------
     data
-        A path, a data frame, or Patients, which are only checked for what is needed.
+        A path, a data frame, or Patients, which are checked and converted to `time_unit`.
     layout
         Which column holds what, and the answers to what the file leaves open.
     needs
@@ -64,12 +64,12 @@ def read_patients(
         Whether a row that lacks a needed value is dropped, with a note, or refused. If refused,
         as in a live trial, the file may also have no patients yet.
     """
-    layout = layout or Layout()
+    layout = as_layout(layout)
     needed = _checked_needs(needs)
     names = _checked_names(covariates)
     check_unit(time_unit)
     if isinstance(data, Patients):
-        return conform(data, layout, needed, names, arms, as_of)
+        return conform(data, layout, needed, names, arms, as_of, time_unit)
 
     table = open_patients(data, layout, column_names(names))
     timeline = Timeline(table, layout, time_unit)
@@ -79,7 +79,9 @@ def read_patients(
         needed.add("arm")
     found = _Found(table, layout, needed)
     found.require("time", timeline.time_column, timeline.time)
-    found.require("event", *read_events(table, layout))
+    event_column, event = read_events(table, layout)
+    found.require("event", event_column, event)
+    _refuse_one_sided_gaps(timeline.time_column, event, ~event & ~event_column.missing)
     found.take("id", _ids)
     found.take("entry", lambda _: timeline.entry)
     found.take("probability", lambda column: _probabilities(column, layout))
@@ -89,6 +91,8 @@ def read_patients(
     second_arm = _take_second_stage(found, timeline) if "second_arm" in needed else None
     _refuse_repeated_ids(table, layout)
     moment = None if as_of is None else timeline.as_of(as_of)
+    if "entry" in found.fields:
+        timeline.check_assumed_unit()
 
     columns = {name: covariate_column(table, name) for name in names}
     gaps = [*found.gaps, *((column, column.missing) for column in columns.values())]
@@ -102,7 +106,8 @@ def read_patients(
         fields["arms"], fields["arm"] = arm.take(rows).levels()
     if second_arm is not None:
         fields["second_arms"], fields["second_arm"] = second_arm.take(rows).levels()
-    return Patients(**fields, covariates=code_covariates(columns, rows, layout), as_of=moment)
+    fields["covariates"] = code_covariates(columns, rows, layout)
+    return Patients(**fields, as_of=moment, time_unit=timeline.unit)
 
 
 def read_covariates(
@@ -112,7 +117,7 @@ def read_covariates(
 
     They are coded as by `read_patients`. Rows that lack one are dropped, with a note.
     """
-    layout, names = layout or Layout(), _checked_names(names)
+    layout, names = as_layout(layout), _checked_names(names)
     table = open_patients(data, layout, column_names(names))
     columns = {name: covariate_column(table, name) for name in names}
     rows = complete_rows(table, [(column, column.missing) for column in columns.values()], True)
@@ -228,6 +233,16 @@ def _reported(column: Column, timeline: Timeline) -> Floats:
     times = timeline.later_time(column)
     column.refuse(times < timeline.time * (1 - 1e-9), "is before the event that it reports.")
     return times
+
+
+def _refuse_one_sided_gaps(time: Column, events: Bools, censored: Bools) -> None:
+    """A column of death dates, say, would drop every survivor."""
+    for name, rows in (("an event", events), ("no event", censored)):
+        if rows.sum() > 2 and time.missing[rows].all() and not time.missing.all():
+            raise InputError(
+                f"{time}: is blank for all {rows.sum():,} patients with {name}, so leaving them "
+                "out would bias every estimate. It must hold the event or else the last contact."
+            )
 
 
 def _refuse_repeated_ids(table: Table, layout: Layout) -> None:

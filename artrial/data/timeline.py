@@ -20,6 +20,7 @@ from artrial.data.units import DAYS
 Moment = float | str | date
 
 _TOLERANCE = 1e-9
+_FURTHEST_YEARS = 10
 _UNIT_IN_NAME = re.compile(r"(?<![a-z])(day|week|month|year)s?(?![a-z])")
 # The years 1982 to 2064, as a spreadsheet numbers its days.
 _SPREADSHEET_DAYS = (30_000, 60_000)
@@ -89,6 +90,26 @@ class Timeline:
         if self._dated:
             return (self._entry_days - self._first_day) / self._days_in_unit
         return self._entry_numbers * self._conversion
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of all the times given here, if it is known."""
+        counted_in_days = self.from_contact and self._dated
+        return self.study_unit or self._file_unit or ("days" if counted_in_days else None)
+
+    def check_assumed_unit(self) -> None:
+        """Beside dates of entry, times taken in too long a unit run far into the future."""
+        has_avalu = is_adam(self.table, self.layout) and self.table.has("AVALU")
+        if self.layout.time_unit or has_avalu or self.from_contact or not self._dated:
+            return
+        today = float((date.today() - date(1970, 1, 1)).days)
+        horizon = max(today, np.nanmax(self._entry_days)) + _FURTHEST_YEARS * DAYS["years"]
+        self.time_column.refuse(
+            self._entry_days + self.time * self._days_in_unit > horizon,
+            f"as {self.unit}, the study's unit, would end follow-up over {_FURTHEST_YEARS} years "
+            "from now. Give the file's own unit with --time-unit.",
+        )
+        note(f"{self.time_column}: is taken to be in {self.unit}. If not, give --time-unit.")
 
     def later_time(self, column: Column) -> Floats:
         return self._since_entry(column) if holds_dates(column) else self._durations(column)

@@ -156,13 +156,11 @@ class Stopping(Spec):
 
     def describe(self, unit: str, control: str | None, endpoint_kind: str) -> str:
         if isinstance(self.looks, Looks):
-            words = [f"The data are looked at {self.looks.describe(unit)}, and at the end."]
+            words = [f"The data are examined {self.looks.describe(unit)}, and at the end."]
         elif self.looks:
-            words = [
-                "The data are looked at before each arrival after the burn-in, and at the end."
-            ]
+            words = ["The data are examined before each arrival after the burn-in, and at the end."]
         else:
-            words = ["The data are looked at only at the end."]
+            words = ["The data are examined only at the end."]
         subject = f"being better than {control}" if control else "being best"
         limits = {key: _by_look(threshold) for key, threshold in self.thresholds().items()}
         if self.superiority is not None:

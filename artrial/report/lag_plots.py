@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from artrial.analysis.lag.analyze import LagEstimates
 
 
-def plot_lag_survival(result: LagEstimates, ax: Axes | None = None) -> Axes:
+def plot_lag_survival(estimates: LagEstimates, ax: Axes | None = None) -> Axes:
     """Each arm's Kaplan-Meier curve beside the unadjusted model's, to judge the fit."""
     ax = axes(ax)
-    for position, (arm, curves) in enumerate(result.curves.groupby("group", sort=False)):
+    for position, (arm, curves) in enumerate(estimates.curves.groupby("group", sort=False)):
         for method, label, style in (
             ("kaplan_meier", arm, "-"),
             ("unadjusted", f"{arm}, fitted", ":"),
@@ -31,7 +31,7 @@ def plot_lag_survival(result: LagEstimates, ax: Axes | None = None) -> Axes:
                 linestyle=style,
                 label=literal(label),
             )
-    lag = result.find(quantity="lag", method="unadjusted").estimate
+    lag = estimates.find(quantity="lag", method="unadjusted").estimate
     ax.axvline(lag, color=GREY, linestyle="--", linewidth=1, label=f"lag {lag:.3g}")
     ax.set(title="Observed and fitted survival", xlabel="Time", ylabel="Survival")
     ax.set(xlim=(0, None), ylim=(0, 1.02))
@@ -39,13 +39,13 @@ def plot_lag_survival(result: LagEstimates, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_lag_profile(result: LagEstimates, ax: Axes | None = None) -> Axes:
+def plot_lag_profile(estimates: LagEstimates, ax: Axes | None = None) -> Axes:
     """The profile likelihood of the lag. The bars beneath it are the confidence sets."""
-    ax, floor = axes(ax), -3 * result.profile_cutoff
-    shown = result.profile[result.profile["relative_log_likelihood"] > floor]
-    lowest = min(shown["relative_log_likelihood"].min(), -1.2 * result.profile_cutoff)
+    ax, floor = axes(ax), -3 * estimates.profile_cutoff
+    shown = estimates.profile[estimates.profile["relative_log_likelihood"] > floor]
+    lowest = min(shown["relative_log_likelihood"].min(), -1.2 * estimates.profile_cutoff)
     bar = -0.03 * lowest
-    for position, (method, profile) in enumerate(result.profile.groupby("method", sort=False)):
+    for position, (method, profile) in enumerate(estimates.profile.groupby("method", sort=False)):
         shade, height = colour(position + 2), profile["relative_log_likelihood"]
         ax.plot(
             profile["lag"], height.where(height > floor), color=shade, linewidth=1, label=method
@@ -53,17 +53,19 @@ def plot_lag_profile(result: LagEstimates, ax: Axes | None = None) -> Axes:
         top = lowest - bar * (1 + 1.5 * position)
         inside = profile["in_confidence_set"]
         ax.fill_between(profile["lag"], top - bar, top, where=inside, color=shade, linewidth=0.5)
-        ax.axvline(result.find(quantity="lag", method=method).estimate, color=shade, linestyle=":")
-    ax.axhline(-result.profile_cutoff, color=GREY, linestyle="--", linewidth=1, label="cut-off")
+        ax.axvline(
+            estimates.find(quantity="lag", method=method).estimate, color=shade, linestyle=":"
+        )
+    ax.axhline(-estimates.profile_cutoff, color=GREY, linestyle="--", linewidth=1, label="cut-off")
     ax.set(title="Profile likelihood and confidence set", xlabel="Lag")
     ax.set(ylabel="Log-likelihood less its maximum", ylim=(None, -0.18 * lowest))
     ax.legend(frameon=False, ncols=3, loc="upper right")
     return ax
 
 
-def plot_lag_groups(result: LagEstimates, ax: Axes | None = None) -> Axes:
+def plot_lag_groups(estimates: LagEstimates, ax: Axes | None = None) -> Axes:
     """The range, quartiles and median of the chance of no benefit in each group of the tree."""
-    groups = result.groups
+    groups = estimates.groups
     if groups.empty:
         raise InputError("There are no groups to plot. Give analyze_lag some covariates.")
     ax, places = axes(ax), range(len(groups))
@@ -77,17 +79,17 @@ def plot_lag_groups(result: LagEstimates, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def lag_figure(result: LagEstimates) -> Figure:
+def lag_figure(estimates: LagEstimates) -> Figure:
     """The curves and the profile side by side, above the tree's groups if there are any."""
     figure, (left, right) = panels(2, size=(5.6, 4.0))
-    if len(result.groups):
+    if len(estimates.groups):
         figure.clear()
-        heights = [4.0, 1.2 + 0.3 * len(result.groups)]
+        heights = [4.0, 1.2 + 0.3 * len(estimates.groups)]
         figure.set_figheight(sum(heights))
         rows = figure.add_gridspec(2, 1, height_ratios=heights)
         above, below = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
         left, right = above.subplots(1, 2)
-        plot_lag_groups(result, below.subplots())
-    plot_lag_survival(result, left)
-    plot_lag_profile(result, right)
+        plot_lag_groups(estimates, below.subplots())
+    plot_lag_survival(estimates, left)
+    plot_lag_profile(estimates, right)
     return figure

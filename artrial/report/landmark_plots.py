@@ -15,14 +15,14 @@ if TYPE_CHECKING:
 
 
 def plot_conditional_survival(
-    result: ConditionalEstimates, ax: Axes | None = None, *, landmark: float
+    estimates: ConditionalEstimates, ax: Axes | None = None, *, landmark: float
 ) -> Axes:
     """Each arm's survival beyond one landmark, with the delta intervals that were asked for."""
-    curves = result.curves[result.curves["landmark"] == landmark]
+    curves = estimates.curves[estimates.curves["landmark"] == landmark]
     if curves.empty:
-        known = listing(f"{each:g}" for each in result.curves["landmark"].unique())
+        known = listing(f"{each:g}" for each in estimates.curves["landmark"].unique())
         raise SpecError("landmark", f"there is no curve from {landmark}. Choose from: {known}.")
-    ax, table = axes(ax), result.table
+    ax, table = axes(ax), estimates.table
     table = table[table["landmark"] == landmark]
     for position, arm in enumerate(table[table["quantity"] == "at_risk"].itertuples()):
         curve = curves[curves["group"] == arm.group]
@@ -39,18 +39,18 @@ def plot_conditional_survival(
         ax.vlines(marks["time"], marks["lower"], marks["upper"], color=colour(position), alpha=0.6)
         ax.plot(marks["time"], marks["estimate"], "o", color=colour(position), markersize=4)
     ax.set(title=f"Alive at {landmark:g}", xlabel="Time beyond the landmark", ylabel="Survival")
-    ax.set(xlim=(0, result.curves["time"].max() or 1), ylim=(0, 1.02))
+    ax.set(xlim=(0, estimates.curves["time"].max() or 1), ylim=(0, 1.02))
     ax.legend(frameon=False)
     return ax
 
 
 def plot_landmark_coefficient(
-    result: ConditionalEstimates, ax: Axes | None = None, *, term: str
+    estimates: ConditionalEstimates, ax: Axes | None = None, *, term: str
 ) -> Axes:
     """One Cox coefficient and its interval against the landmark."""
-    if term not in _terms(result):
-        raise SpecError("term", f"'{term}' is not in the model. {suggest(term, _terms(result))}")
-    ax, table = axes(ax), result.table
+    if term not in _terms(estimates):
+        raise SpecError("term", f"'{term}' is not in the model. {suggest(term, _terms(estimates))}")
+    ax, table = axes(ax), estimates.table
     rows = table[(table["quantity"] == "log_hazard_ratio") & (table["group"] == term)]
     rows = rows.sort_values("landmark")
     ax.axhline(0, color=GREY, linewidth=0.8)
@@ -60,18 +60,18 @@ def plot_landmark_coefficient(
     return ax
 
 
-def conditional_figure(result: ConditionalEstimates) -> Figure:
+def conditional_figure(estimates: ConditionalEstimates) -> Figure:
     """A panel for each landmark, then one for each coefficient."""
-    landmarks, terms = result.curves["landmark"].unique(), _terms(result)
+    landmarks, terms = estimates.curves["landmark"].unique(), _terms(estimates)
     count = len(landmarks) + len(terms)
     figure, each = panels(count, columns=2 if count <= 4 else 3, size=(4.4, 3.2))
     for ax, landmark in zip(each, landmarks, strict=False):
-        plot_conditional_survival(result, ax, landmark=landmark)
+        plot_conditional_survival(estimates, ax, landmark=landmark)
     for ax, term in zip(each[len(landmarks) :], terms, strict=True):
-        plot_landmark_coefficient(result, ax, term=term)
+        plot_landmark_coefficient(estimates, ax, term=term)
     return figure
 
 
-def _terms(result: ConditionalEstimates) -> list[str]:
-    found = (str(row.group) for row in result.rows if row.quantity == "log_hazard_ratio")
+def _terms(estimates: ConditionalEstimates) -> list[str]:
+    found = (str(row.group) for row in estimates.rows if row.quantity == "log_hazard_ratio")
     return list(dict.fromkeys(found))

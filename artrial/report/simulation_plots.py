@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import os
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,8 @@ from artrial.report.tables import HEADINGS
 from artrial.runs.cell import Cell, Player
 from artrial.runs.replay import Replay
 from artrial.runs.results import CellRows, Results
+from artrial.runs.store import as_results
+from artrial.study.loading import as_study
 from artrial.study.study import Study
 
 if TYPE_CHECKING:
@@ -23,8 +26,11 @@ if TYPE_CHECKING:
 _MARKERS = "osD^vP*Xph"
 
 
-def plot_arm_sizes(results: Results, scenario: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_arm_sizes(
+    results: Results | str | os.PathLike[str], scenario: str | None = None, ax: Axes | None = None
+) -> Axes:
     """The patients on each arm, by design: the median, the central 50% and the central 95%."""
+    results = as_results(results)
     cells, ax = _cells(results, scenario), style.axes(ax)
     arms = cells[0].facts.arms
     for row, cell in enumerate(cells):
@@ -54,7 +60,7 @@ def plot_arm_sizes(results: Results, scenario: str | None = None, ax: Axes | Non
 
 
 def plot_allocation(
-    study: Study,
+    study: Study | str | os.PathLike[str],
     design: str | None = None,
     scenario: str | None = None,
     ax: Axes | None = None,
@@ -62,6 +68,7 @@ def plot_allocation(
     trials: int = 200,
 ) -> Axes:
     """Each arm's chance of the next patient: its mean and quartiles over the first trials."""
+    study = as_study(study)
     cell = Cell(study, study.choose_one("designs", design), study.choose_one("scenarios", scenario))
     size = study.accrual.patients
     stride = -(-size // 200)
@@ -119,8 +126,11 @@ def plot_trial(replay: Replay, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_stopping(results: Results, scenario: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_stopping(
+    results: Results | str | os.PathLike[str], scenario: str | None = None, ax: Axes | None = None
+) -> Axes:
     """The share of trials that have stopped at an interim look, as calendar time goes on."""
+    results = as_results(results)
     cells, ax = _cells(results, scenario), style.axes(ax)
     for cell, dashes in zip(cells, itertools.cycle(style.DASHES), strict=False):
         rows = cell.read()
@@ -142,7 +152,7 @@ def plot_stopping(results: Results, scenario: str | None = None, ax: Axes | None
 
 
 def plot_tradeoff(
-    results: Results,
+    results: Results | str | os.PathLike[str],
     scenario: str | None = None,
     ax: Axes | None = None,
     *,
@@ -150,6 +160,7 @@ def plot_tradeoff(
     y: str = "correct_selection",
 ) -> Axes:
     """A point for each design at two of the whole trial's metrics, with two Monte Carlo errors."""
+    results = as_results(results)
     cells, summary, ax = _cells(results, scenario), figures(results.summary()), style.axes(ax)
     headings = [HEADINGS.get(metric, metric) for metric in (x, y)]
     scales = np.array([100 if heading.endswith("%") else 1 for heading in headings])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from artrial.base.errors import InputError
 from artrial.posterior.implied import log_cumulative_hazard, prior_draws, survival
 from artrial.posterior.models import BetaBinomialModel, HazardModel, IsotonicModel
 from artrial.report import style
+from artrial.study.loading import as_study
 from artrial.study.study import Study
 from artrial.truth.streams import lattice
 from artrial.truth.true_values import TrueValues
@@ -20,8 +22,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_scenario(study: Study, scenario: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_scenario(
+    study: Study | str | os.PathLike[str], scenario: str | None = None, ax: Axes | None = None
+) -> Axes:
     """The true survival of each arm or regimen over the whole population, or each arm's rate."""
+    study = as_study(study)
     scenario = study.choose_one("scenarios", scenario)
     truth, ax = TrueValues(study.world(scenario), 2**14), style.axes(ax)
     ax.set_title(style.title(scenario))
@@ -61,8 +66,11 @@ def plot_scenario(study: Study, scenario: str | None = None, ax: Axes | None = N
     return ax
 
 
-def plot_prior(study: Study, design: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_prior(
+    study: Study | str | os.PathLike[str], design: str | None = None, ax: Axes | None = None
+) -> Axes:
     """What a design's prior expects of any one arm, for a patient with average covariates."""
+    study = as_study(study)
     design = study.choose_one("designs", design)
     choice = study.designs[design].model
     model, ax = study.model_of(choice), style.axes(ax)

@@ -58,4 +58,5 @@ def _command(cells: list[Cell], trials: int, source: Study) -> str | None:
     for kind, names in (("design", source.designs), ("scenario", source.scenarios)):
         run = [name for name in names if any(getattr(cell, kind) == name for cell in cells)]
         words += [f"--{kind}={name}" for name in run] * (len(run) < len(names))
-    return shlex.join(words + ["--twins"] * (len(study.designs) > len(source.designs)))
+    has_twins = any(cell.design not in source.designs for cell in cells)
+    return shlex.join(words + ["--twins"] * has_twins)

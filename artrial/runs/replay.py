@@ -49,12 +49,14 @@ def replay(
 ) -> Replay:
     """Play again the trial of this number, counted from 0 as in `simulate`'s rows.
 
-    With `before`, the patients are as they were known when the patient with that id arrived.
+    With `before`, the patients and looks are as they were when the patient with that id arrived.
     """
     import pandas as pd
 
     study = with_run_settings(as_study(study), None, seed)
     require_whole("trial", trial, 0, MOST_TRIALS - 1)
+    if design not in (None, *study.designs) and design in study.with_equal_twins().designs:
+        study = study.with_equal_twins()
     cell = Cell(
         study, study.choose_one("designs", design), study.choose_one("scenarios", scenario), sampler
     )
@@ -70,8 +72,9 @@ def replay(
     known = played.patients() if before is None else player.snapshot(int(trial), before - 1)
     columns = [f"{name}.{arm}" for name in ("prob_best", "allocation") for arm in study.arms]
     chances = pd.DataFrame(arrivals[: len(known)], columns=columns, dtype=float)
+    held = [look for look in played.monitor.looks if before is None or look.patients < before]
     looks = pd.DataFrame(
-        [(look.time, look.patients, look.events, *look.evidence) for look in played.monitor.looks],
+        [(look.time, look.patients, look.events, *look.evidence) for look in held],
         columns=["time", "patients", "events", *(f"evidence.{arm}" for arm in study.arms)],
     ).drop(columns=[f"evidence.{study.control}"] if study.control else [])
     patients = pd.concat([known.to_frame(), chances], axis="columns")

@@ -86,14 +86,14 @@ class Results:
             ]
         return _frame(found, _SUMMARY)
 
-    def differences(self, reference: str | None = None) -> pd.DataFrame:
-        """Each design's metrics minus the reference design's, with paired Monte Carlo errors.
+    def differences(self, versus: str | None = None) -> pd.DataFrame:
+        """Each design's metrics minus those of the design `versus`, with paired Monte Carlo errors.
 
-        Without a reference, each adaptive design is set against its equal-allocation twin.
+        Without it, each adaptive design is set against its equal-allocation twin.
         """
-        if reference is not None and reference not in self.designs:
-            raise InputError(f"No design '{reference}' was run. {suggest(reference, self.designs)}")
-        pairs = self.twins if reference is None else dict.fromkeys(self.designs, reference)
+        if versus is not None and versus not in self.designs:
+            raise InputError(f"No design '{versus}' was run. {suggest(versus, self.designs)}")
+        pairs = self.twins if versus is None else dict.fromkeys(self.designs, versus)
         cells = {(cell.facts.design, cell.facts.scenario): cell for cell in self.cells}
         found = [
             (design, pairs[design], scenario, *difference)
@@ -104,9 +104,9 @@ class Results:
         if not found:
             raise InputError(
                 f"There is nothing to compare among the designs run ({listing(self.designs)}). "
-                "Name a reference design, or add equal-allocation twins."
+                "Name a design with --versus, or add equal allocation with --twins."
             )
-        return _frame(found, ["design", "reference", *_SUMMARY[1:]])
+        return _frame(found, ["design", "versus", *_SUMMARY[1:]])
 
     @property
     def twins(self) -> dict[str, str]:

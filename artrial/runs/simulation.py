@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -81,6 +82,9 @@ def simulate(
         open_workers(workers, scheduler) as pool,
         nullcontext() if out is None else open_store(out) as store,
     ):
+        if store:
+            study = _with_stored_twins(study, sampler, store)
+            cells = [replace(cell, study=study) for cell in cells]
         kept: list[Batches] = []
         while True:
             record = record_of(cells, count, source)
@@ -115,6 +119,19 @@ def _cells(
         study = study.with_equal_twins(designs)
         designs += [twin for name in designs if (twin := study.twin_of(name))]
     return cells_of(study, designs, scenarios, sampler)
+
+
+def _with_stored_twins(study: Study, sampler: Sampler, store: Store) -> Study:
+    """Twins that an earlier run added stay among the results, for as long as they are current."""
+    if not store.manifest["cells"]:
+        return study
+    twinned = study.with_equal_twins()
+    stored = {
+        cell.design: twinned.designs[cell.design]
+        for cell in cells_of(twinned, sampler=sampler)
+        if cell.design not in study.designs and cell.fingerprint() in store.manifest["cells"]
+    }
+    return study.with_changes(designs=study.designs | stored) if stored else study
 
 
 def _open_batches(store: Store | None, fingerprints: list[str], trials: int) -> list[Batches]:

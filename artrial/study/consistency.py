@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from artrial.analysis.final import Rerandomization
-from artrial.base.errors import Key, SpecError, suggest
+from artrial.base.errors import Key, SpecError, listing, suggest
 from artrial.base.spec import under
 from artrial.decisions.allocation import Allocation, Setting
 from artrial.decisions.stopping import Looks, Regular
@@ -139,6 +139,11 @@ def covariates_used(study: Study) -> tuple[str, ...]:
                 key, f"'{name}' is a column of every patient file. Rename the covariate."
             )
         if study.scenarios and isinstance(population, Drawn) and name not in population.names:
+            if name in population.covariates:
+                levels = listing(
+                    f'"{each}"' for each in population.names if each.startswith(f"{name}=")
+                )
+                raise SpecError(key, f"'{name}' is categorical. Name all but one of: {levels}.")
             hint = suggest(name, population.names) if population.names else "Add it there."
             raise SpecError(key, f"'{name}' is not in [population]. {hint}")
     names = tuple(dict.fromkeys(name for _, name in uses))

@@ -40,7 +40,9 @@ def parse_study(text: str, path: Path) -> Study:
     try:
         keys = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}. {_syntax_hint(text)}") from None
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. {_syntax_hint(text, str(error))}"
+        ) from None
     try:
         return Study(**_resolved(keys, path.parent))
     except SpecError as error:
@@ -62,7 +64,9 @@ def _resolved(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     return keys
 
 
-def _syntax_hint(text: str) -> str:
+def _syntax_hint(text: str, problem: str) -> str:
+    if problem.startswith(("Cannot declare", "Cannot overwrite")):
+        return "That table or key is given twice. Remove or rename one."
     if any(mark in text for mark in "“”‘’"):
         return 'If that line has curly quotes, retype them as plain ones (").'
     if "\N{NO-BREAK SPACE}" in text:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
+from artrial.base.arguments import listed
 from artrial.base.errors import InputError, SpecError, listing, suggest
 from artrial.base.spec import Count, FrozenDict, Name, Spec, Table, Whole, under
 from artrial.data.endpoint import Endpoint
@@ -153,15 +154,17 @@ class Study(Spec):
         if not items:
             raise InputError(f"The study has no {section}. Add a [{section}.NAME] table.")
         chosen = []
-        for name in [names] if isinstance(names, str) else names or items:
+        for name in listed(items if names is None else names):
             found = (
                 [name] if name in items else [item for item in items if item.startswith(f"{name}[")]
             )
             if not found:
-                raise InputError(
-                    f"The study has no {section[:-1]} '{name}'. {suggest(name, items)}"
-                )
+                is_list = all(part.strip() in items for part in name.split(","))
+                hint = f"Give --{section[:-1]} for each." if is_list else suggest(name, items)
+                raise InputError(f"The study has no {section[:-1]} '{name}'. {hint}")
             chosen += found
+        if not chosen:
+            raise SpecError(section, "is empty. Name some, or leave it out for all.")
         return list(dict.fromkeys(chosen))
 
     def choose_one(self, section: str, name: str | None) -> str:

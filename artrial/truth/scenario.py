@@ -98,6 +98,8 @@ class Scenario(Spec):
         if isinstance(own.get("family"), Family | Mapping):
             super().__init__(**keys)
             return
+        if own.get("family") == "exponential":
+            raise SpecError("family", 'for exponential times, write "weibull" with shape = 1.')
         family = {key: value for key, value in keys.items() if key == "family" or key not in own}
         try:
             super().__init__(**own | {"family": family})

@@ -158,3 +158,14 @@ def test_the_amlsg_patients_go_to_a_simulation_with_no_number_typed(shared, cli,
     (tmp_path / "study.toml").write_text(study + (tmp_path / "priors.toml").read_text())
     assert "1,540" in cli("simulate", "study.toml", "--trials", 3).err
     assert "other things" in cli("prior", data, *options, "--write", "study.toml", code=2).err
+
+
+def test_history_in_days_gives_priors_in_months():
+    months = fit(HISTORY.assign(time=HISTORY.time / (365.25 / 12)), window=2)
+    days = fit(layout={"time_unit": "days"}, study_unit="months", window=2)
+    assert days.models == months.models and "with time in months" in days.toml
+
+
+def test_a_covariate_far_from_0_is_said_to_widen_the_prior():
+    assert "Centre" not in " ".join(fit(HISTORY.assign(age=HISTORY.age - 60)).notes)
+    assert "Centre" in " ".join(fit(HISTORY.assign(age=HISTORY.age + 200)).notes)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import artrial
-from tests.studies import ROOT, run
+from tests.studies import ROOT, run, small
 
 AML = ROOT / "scenarios" / "aml.toml"
 
@@ -64,7 +64,7 @@ def test_every_format_gives_the_librarys_numbers(cli, tmp_path):
         and len(artrial.load_results(tmp_path / "artrial-results" / "aml").trials) == 8
     )
     differences = cli("simulate", AML, *options, "--show", "differences", "--format", "json").rows()
-    assert {row["reference"] for row in differences} == {"equal"}
+    assert {row["versus"] for row in differences} == {"equal"}
 
 
 @pytest.mark.parametrize("name", artrial.list_examples())
@@ -141,3 +141,11 @@ def test_reproducing_cheung_2006(cli):
         len(adjusted) == 24
         and ((adjusted.estimate - adjusted.published).abs() < 1.5 + 3 * adjusted.mcse).all()
     )
+
+
+def test_a_list_is_the_same_with_commas_or_repeated(cli):
+    artrial.replay(small()).patients.to_csv("trial.csv")
+    command = ["analyze", "conditional", "trial.csv"]
+    repeated = cli(*command, "--at=1", "--at=2", "--landmarks=0", "--landmarks=1")
+    assert repeated.out == cli(*command, "--at=1,2", "--landmarks=0,1").out
+    assert "set against 'A'" in repeated.err

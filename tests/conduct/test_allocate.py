@@ -211,3 +211,20 @@ def test_a_calendar_look_gives_way_to_a_final_analysis_at_the_same_time():
     trial = artrial.replay(study)
     assert "ran to the end" in trial.story
     assert artrial.allocate(study, trial.patients, as_of=27).status.tolist() == ["closed"] * 3
+
+
+def test_patients_read_in_another_unit_are_converted():
+    study = example("aml")
+    frame = artrial.replay(study, design="isotonic", scenario="graded", before=70).patients
+    in_weeks = artrial.read_patients(
+        frame, {"time_unit": "days"}, covariates=list(study.patients.names), time_unit="weeks"
+    )
+    ours, theirs = (artrial.allocate(study, data, design="isotonic") for data in (in_weeks, frame))
+    assert ours.prob_best.to_numpy() == pytest.approx(theirs.prob_best.to_numpy(), abs=1e-9)
+
+
+def test_a_changed_seed_is_noted(tmp_path):
+    so_far, log = artrial.replay(small(), before=20).patients, tmp_path / "log.jsonl"
+    artrial.allocate(small(), so_far, draw=20, seed=1, log=log)
+    with pytest.warns(artrial.Note, match="seed has changed"):
+        artrial.allocate(small(), so_far, draw=21, seed=2, log=log)

@@ -9,7 +9,9 @@ from tests.studies import metric, run, small
 
 
 def p_value(patients, study, **options):
-    return artrial.rerandomization_test(patients, study=study, workers=1, **options).rows[0].p_value
+    return (
+        artrial.analyze_rerandomization(patients, study=study, workers=1, **options).rows[0].p_value
+    )
 
 
 def test_it_matches_the_exact_distribution_over_all_assignments():
@@ -84,7 +86,7 @@ def test_the_observed_evidence_is_that_of_the_look_which_stopped_the_trial(looks
         trial = artrial.replay(study, trial=number)
         last = trial.looks.iloc[-1]
         stopped_at = last.time if looks == "every_arrival" and len(trial.patients) < 60 else None
-        found = artrial.rerandomization_test(
+        found = artrial.analyze_rerandomization(
             trial.patients, study=study, resamples=19, stopped_at=stopped_at
         )
         assert found.rows[0].estimate == pytest.approx(last.filter(like="evidence").max())

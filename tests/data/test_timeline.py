@@ -136,3 +136,18 @@ def test_a_second_randomization_may_be_a_date():
     columns = {"entry": ["2024-01-01"], "time": [9], "second_arm": "B", "second_time": "15JAN2024"}
     patients = read(columns, Layout(time_unit="weeks"), needs=("second_time",))
     assert patients.second_time.tolist() == [2]
+
+
+def test_days_taken_as_months_beside_dates_are_refused():
+    frame = pd.DataFrame({"arm": "A", "entry": ["2024-01-01"], "time": 900, "event": 0})
+    with pytest.raises(InputError, match="--time-unit"):
+        read_patients(frame, time_unit="months")
+    with pytest.warns(Note, match="taken to be in days"):
+        assert read_patients(frame, time_unit="days").time.tolist() == [900]
+
+
+def test_a_column_of_death_dates_is_not_taken_for_last_contact():
+    ends = ["2024-06-01"] * 3 + [None] * 3
+    frame = pd.DataFrame({"arm": "A", "entry": "2024-01-01", "last_contact": ends})
+    with pytest.raises(InputError, match="all 3 patients with no event"):
+        read_patients(frame.assign(event=[1, 1, 1, 0, 0, 0]))

@@ -114,12 +114,15 @@ def test_the_posterior_command(cli, tmp_path):
     assert (tmp_path / "p.png").stat().st_size > 10_000
 
 
-def test_a_fit_that_its_vague_priors_pull_away_says_so():
+def test_the_historical_effects_do_not_depend_on_units_or_origins():
     history = pd.read_csv(ROOT / "scenarios" / "synthetic-history.csv")
-    options = {"covariates": ["age", "risk"], "window": 90}
-    assert "standard errors" not in " ".join(artrial.fit_prior(history, **options).notes)
-    born = artrial.fit_prior(history.assign(age=2010 - history.age), **options)
-    assert "Centre any covariate" in " ".join(born.notes)
+    moved = history.assign(age=history.age + 200, time=history.time * 24)
+    one, other = (artrial.fit_prior(data, covariates=["age", "risk"]) for data in (history, moved))
+    ours, theirs = (found.models["weibull"].effects["age"] for found in (one, other))
+    assert ours.mean == pytest.approx(theirs.mean, abs=0.03 * ours.spread)
+    likelihood, bayes = (other.find(quantity="log_rate", method=name) for name in ("mle", "bayes"))
+    assert bayes.estimate == pytest.approx(likelihood.estimate, abs=0.15 * likelihood.se)
+    assert bayes.se == pytest.approx(likelihood.se, rel=0.06)
 
 
 def test_history_becomes_a_prior_a_study_and_a_simulation(cli, tmp_path):

@@ -162,3 +162,11 @@ def test_a_browser_shows_every_picture_within_the_page_and_prints_it(name, tmp_p
     )
     chromium(tmp_path, f"--print-to-pdf={tmp_path / 'report.pdf'}", path.as_uri())
     assert 3 <= len(re.findall(rb"/Type\s*/Page\b", (tmp_path / "report.pdf").read_bytes())) <= 10
+
+
+def test_plots_take_paths(tmp_path):
+    path = artrial.write_example("binary", tmp_path)[0]
+    scenario = next(iter(artrial.load_study(path).scenarios))
+    run(path, designs="adaptive", scenarios=scenario, trials=5, out=tmp_path / "kept")
+    assert artrial.plots.plot_scenario(path, scenario).get_title() == scenario
+    assert artrial.plots.plot_arm_sizes(tmp_path / "kept").get_title() == scenario

@@ -140,3 +140,11 @@ def test_the_written_study_keeps_its_comments_and_finds_its_data(cli, tmp_path):
             "calibrate", "history.toml", "--design", "adaptive", *options, "--write", "history.toml"
         ).err
     )
+
+
+def test_correct_selection_is_not_passed_off_as_a_tests_power():
+    tested = small({"analyses": {"rank": {"kind": "logrank"}}}, {"hazard_ratio": {"B": 0.3}})
+    with pytest.raises(artrial.InputError, match="rank, correct_selection"):
+        artrial.calibrate(tested, power=0.8)
+    with pytest.warns(artrial.Note, match="not the power of a test"):
+        artrial.calibrate(tested.with_changes({"designs.d.analyses": None}), power=0.8, workers=1)

@@ -52,7 +52,9 @@ def test_calibration_and_resampling_use_the_same_executor(client):
     ]
     patients = artrial.replay(study).patients
     tested = [
-        artrial.rerandomization_test(patients, study=study, resamples=49, **where).rows[0].p_value
+        artrial.analyze_rerandomization(patients, study=study, resamples=49, **where)
+        .rows[0]
+        .p_value
         for where in ({"workers": 1}, {"scheduler": client})
     ]
     assert tuned[0] == tuned[1] and tested[0] == tested[1]

@@ -87,7 +87,7 @@ def test_differences_have_paired_errors():
     results = run(small(scenario={"hazard_ratio": {"C": 0.6}}), twins=True, trials=200)
     correct = (results.trials.pivot(index="trial", columns="design", values="selected") == "C") * 1
     difference = metric(results.differences(), "correct_selection")
-    assert (difference.design, difference.reference) == ("d", "d_equal")
+    assert (difference.design, difference.versus) == ("d", "d_equal")
     paired = correct["d"] - correct["d_equal"]
     assert (difference.estimate, difference.mcse) == pytest.approx((paired.mean(), paired.sem()))
     assert metric(results.differences("d"), "duration")[-2:] == (0, 0)

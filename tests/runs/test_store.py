@@ -308,3 +308,12 @@ def test_the_numbers_have_not_changed_unless_the_algorithm_version_has():
     again = run(stored.study)
     assert again.run["cells"] == stored.run["cells"]
     pd.testing.assert_frame_equal(again.trials, stored.trials, rtol=1e-7)
+
+
+def test_twins_stay_in_the_results_while_they_are_current(tmp_path):
+    twinned = run(small(), out=tmp_path, twins=True)
+    run(small(), out=tmp_path, trials=3)
+    assert artrial.load_results(tmp_path).differences().equals(twinned.differences())
+    assert artrial.replay(small(), design="d_equal").patients.probability.eq(1 / 3).all()
+    run(small({"follow_up": 1}), out=tmp_path)
+    assert artrial.load_results(tmp_path).designs == ["d"]

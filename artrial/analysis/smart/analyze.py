@@ -157,6 +157,8 @@ def analyze_residual_life(
     )
     require_seed(seed)
     regimens, notes = read_regimens(data, layout, second_probability, weighted=weighted)
+    if max(plan.percentiles) < 1:
+        notes.append("Percentiles run from 0 to 100. For the median, give 50.")
     found = estimate_residual_life(plan, regimens, _checked(versus, regimens), seed)
     return replace(found, notes=notes + found.notes).announced()
 

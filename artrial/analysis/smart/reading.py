@@ -9,7 +9,7 @@ import numpy as np
 from artrial.analysis.smart.regimens import Regimen, find_regimens, strata
 from artrial.base.errors import SpecError, listing, suggest
 from artrial.data.files import Source
-from artrial.data.layout import Layout
+from artrial.data.layout import Layout, as_layout
 from artrial.data.patients import Patients
 from artrial.data.reading import read_patients
 from artrial.data.table import label, label_key
@@ -28,7 +28,7 @@ def read_regimens(
     covariates: Sequence[str] = (),
 ) -> tuple[list[Regimen], list[str]]:
     """The regimens that the trial offered, and notes on how its data were understood."""
-    layout = layout or Layout()
+    layout = as_layout(layout)
     if isinstance(second_probability, str):
         layout = layout.with_changes(second_probability=second_probability)
     elif not isinstance(second_probability, Mapping | None):

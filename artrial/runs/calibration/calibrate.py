@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
-from artrial.base.errors import InputError, SpecError, note, suggest
+from artrial.base.errors import InputError, SpecError, listing, note, suggest
 from artrial.runs.calibration.search import smallest_size, tune_threshold
 from artrial.runs.calibration.superiority import tune_superiority
 from artrial.runs.calibration.target import SIZE, Target
@@ -76,7 +76,7 @@ def calibrate(
         Hold the error at its one-sided 95% confidence bound, not just at its estimate.
     metric, arm
         The row of the summary to aim at, or the name of a final analysis. By default the rule's own
-        error or power, or correct selection if it has no superiority threshold.
+        error or power, or correct selection if the design tests nothing.
     write
         A file to which to write the tuned study, with its comments.
     """
@@ -164,7 +164,16 @@ def _default_metric(study: Study, design: str, key: str) -> str:
         return key.removeprefix("analyses.").removesuffix(".confidence_level")
     if key != SIZE:
         return "family_wise_error"
-    return "power" if study.designs[design].can_declare_winner else "correct_selection"
+    if study.designs[design].can_declare_winner:
+        return "power"
+    if analyses := study.designs[design].analyses:
+        choices = listing([*analyses, "correct_selection"])
+        raise SpecError("metric", f"say whose power is meant. Choose from: {choices}.")
+    note(
+        f"The design {design} has no superiority rule and no final analysis, so the size is for "
+        "the chance of selecting the best arm. That is not the power of a test."
+    )
+    return "correct_selection"
 
 
 def _scenarios(
