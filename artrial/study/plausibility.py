@@ -31,7 +31,7 @@ def check_priors(study: Study, designs: Sequence[str], scenarios: Sequence[str])
     for name in scenarios[:MOST_SCENARIOS]:
         cohort = study.world(name).draw(lattice(len(entry)), entry, complete=True)
         samples[f"scenario {name}"] = cohort.time[:, 0], cohort.event[:, 0]
-    typical = dict(zip(study.patients.names, cohort.covariates.mean(axis=0), strict=True))
+    typical = dict(zip(study.patients.names, cohort.covariates.mean(axis=0).tolist(), strict=True))
     for choice in dict.fromkeys(study.designs[name].model for name in designs):
         _check(study, choice, typical, samples)
 
@@ -39,7 +39,7 @@ def check_priors(study: Study, designs: Sequence[str], scenarios: Sequence[str])
 def check_prior_against(study: Study, choice: str | Model, patients: Patients) -> None:
     """Set a model's prior against real patients."""
     if len(patients):
-        typical = {name: column.mean() for name, column in patients.covariates.items()}
+        typical = {name: float(column.mean()) for name, column in patients.covariates.items()}
         _check(study, choice, typical, {"the data": (patients.time, patients.event)})
 
 
