@@ -1,8 +1,9 @@
 """The quadrature's error in γ: the largest over the arms, for many data sets.
 
 Run with `python benchmarks/accuracy.py`; it takes some minutes. The first table isolates the rule
-for the shared parameters, against 32,768 adapted points. The second checks everything, against
-independent draws. Exits 1 if a bound is exceeded by more than the reference's own error allows.
+for the shared parameters, against 32,768 adapted points, and gives its CPU. The second checks
+everything, against independent draws. Exits 1 if a bound is exceeded by more than the reference's
+own error allows.
 """
 
 import sys
@@ -11,6 +12,7 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
+from timing import cpu_seconds
 
 import artrial
 from artrial.data.register import Register
@@ -65,6 +67,12 @@ def gamma(model: HazardModel, patients: artrial.Patients) -> np.ndarray:
     return np.array(hazards.HazardQuadrature(model, 3).prob_best(*Register.of(patients), 0b111))
 
 
+def milliseconds(model: HazardModel, patients: artrial.Patients) -> float:
+    posterior, register = hazards.HazardQuadrature(model, 3), Register.of(patients)
+    posterior.prob_best(*register, 0b111)
+    return 100 * cpu_seconds(lambda: [posterior.prob_best(*register, 0b111) for _ in range(10)])
+
+
 def rich_gamma(model: HazardModel, patients: artrial.Patients) -> np.ndarray:
     with (
         patch.object(hazards, "_cubic_suffices", lambda *_: False),
@@ -105,8 +113,11 @@ def main() -> int:
     snapshots, missed = [snapshot(number, size) for number, size in enumerate(sizes)], False
     for name, priors, model in models():
         errors = [np.abs(gamma(model, each) - rich_gamma(model, each)).max() for each in snapshots]
+        costs = [milliseconds(model, each) for each in snapshots]
         print(
-            f"{name:9}{priors:9}mean {np.mean(errors):.4f}, largest {max(errors):.4f}", flush=True
+            f"{name:9}{priors:9}mean {np.mean(errors):.4f}, largest {max(errors):.4f}; "
+            f"ms: median {np.median(costs):.3f}, mean {np.mean(costs):.3f}, most {max(costs):.3f}",
+            flush=True,
         )
         missed |= max(errors) > BOUNDS[priors]
     cases = hard_cases()
