@@ -67,10 +67,12 @@ def gamma(model: HazardModel, patients: artrial.Patients) -> np.ndarray:
     return np.array(hazards.HazardQuadrature(model, 3).prob_best(*Register.of(patients), 0b111))
 
 
-def milliseconds(model: HazardModel, patients: artrial.Patients) -> float:
+def quadrature_seconds(model: HazardModel, patients: artrial.Patients, repeats: int) -> float:
+    """CPU for one γ, after a first call has loaded the compiled code."""
     posterior, register = hazards.HazardQuadrature(model, 3), Register.of(patients)
     posterior.prob_best(*register, 0b111)
-    return 100 * cpu_seconds(lambda: [posterior.prob_best(*register, 0b111) for _ in range(10)])
+    total = cpu_seconds(lambda: [posterior.prob_best(*register, 0b111) for _ in range(repeats)])
+    return total / repeats
 
 
 def rich_gamma(model: HazardModel, patients: artrial.Patients) -> np.ndarray:
@@ -113,7 +115,7 @@ def main() -> int:
     snapshots, missed = [snapshot(number, size) for number, size in enumerate(sizes)], False
     for name, priors, model in models():
         errors = [np.abs(gamma(model, each) - rich_gamma(model, each)).max() for each in snapshots]
-        costs = [milliseconds(model, each) for each in snapshots]
+        costs = [1000 * quadrature_seconds(model, each, repeats=10) for each in snapshots]
         print(
             f"{name:9}{priors:9}mean {np.mean(errors):.4f}, largest {max(errors):.4f}; "
             f"ms: median {np.median(costs):.3f}, mean {np.mean(costs):.3f}, most {max(costs):.3f}",

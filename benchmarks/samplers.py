@@ -11,16 +11,14 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 import pymc as pm
-from accuracy import STUDY, gamma, snapshot
-from timing import cpu_seconds
+from accuracy import STUDY, gamma, quadrature_seconds, snapshot
 
 from artrial import Patients
-from artrial.data.register import Register
 from artrial.posterior import reference
-from artrial.posterior.quadrature.hazards import HazardQuadrature
 
 MODEL = STUDY.models["weibull"]
 PRIORS = [MODEL.log_rate] * 3 + [*MODEL.effects.values(), MODEL.log_shape]
@@ -117,11 +115,8 @@ def main() -> None:
             )
         )
 
-    posterior, registers = HazardQuadrature(MODEL, 3), [Register.of(each) for each in snapshots]
-    seconds = cpu_seconds(
-        lambda: [posterior.prob_best(*each, 0b111) for each in registers for _ in range(10_000)]
-    )
-    report("quadrature", seconds / 30_000, error(lambda each: gamma(MODEL, each)))
+    seconds = fmean(quadrature_seconds(MODEL, each, repeats=10_000) for each in snapshots)
+    report("quadrature", seconds, error(lambda each: gamma(MODEL, each)))
     samplers = {"PyMC, compiled once": compiled_once, "pm.sample": pm_sample}
     for name, sampler in (samplers | ({"JAGS": jags} if shutil.which("jags") else {})).items():
         sampler(snapshots[0])  # Fills the compilers' caches on disk.
