@@ -8,21 +8,23 @@ from pathlib import Path
 ORDER = [
     "base",
     "data",
+    "reader",
     "truth",
     "posterior",
-    "decisions",
     "analysis",
+    "history",
+    "decisions",
     "study",
     "engine",
     "conduct",
     "runs",
+    "plots",
     "report",
     "validation",
-    "plots",
     "cli",
 ]
 #: What decides or analyses must not be able to see what is true.
-BLIND = {"posterior", "decisions", "analysis", "conduct"}
+BLIND = {"posterior", "decisions", "analysis", "history", "conduct"}
 
 
 def imports(path: Path) -> Iterator[tuple[int, str]]:

@@ -12,7 +12,7 @@ import pandas as pd
 from lifelines import CoxPHFitter
 from threadpoolctl import threadpool_limits
 
-from artrial.analysis.cox import fit_cox
+from artrial.analysis.survival.cox import fit_cox
 from artrial.base.arrays import Floats
 
 LANDMARKS = (0, 90, 180, 365, 730)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from artrial.base.errors import Note
-from artrial.data.reading import read_patients
+from artrial.reader.reading import read_patients
 
 
 def trial(rows: int) -> pd.DataFrame:

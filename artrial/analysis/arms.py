@@ -2,7 +2,7 @@
 
 from artrial.base.errors import InputError, suggest
 from artrial.data.patients import Patients
-from artrial.data.table import label_key
+from artrial.reader.table import label_key
 
 
 def arm_named(patients: Patients, name: object, option: str) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from artrial.base.errors import InputError
+from artrial.base.errors import InputError, listing
 from artrial.base.spec import Count, Probability, Spec
 from artrial.data.estimates import Estimates
 from artrial.data.patients import Patients
@@ -52,3 +52,7 @@ class Rerandomization(Analysis):
 
     def describe(self) -> str:
         return f"a re-randomization test with {self.resamples} replays"
+
+
+def adjusted_for(covariates: tuple[str, ...]) -> str:
+    return f", adjusted for {listing(covariates)}" if covariates else ""

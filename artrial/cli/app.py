@@ -13,7 +13,7 @@ from artrial.base.errors import ArtrialError, InputError, Note, SpecError
 from artrial.base.version import __version__
 from artrial.cli import conduct, one_stage, studies, two_stage, validation
 from artrial.cli.output import say
-from artrial.data.layout import option
+from artrial.reader.layout import option
 
 _PLAIN: dict[str, Any] = {
     "no_args_is_help": True,

@@ -30,9 +30,9 @@ from artrial.cli.options import (
 )
 from artrial.cli.output import emit, say
 from artrial.cli.reading import with_layout
-from artrial.data.layout import Layout
 from artrial.data.units import DAYS
-from artrial.report.style import check_plot_path, save
+from artrial.plots.style import check_plot_path, save
+from artrial.reader.layout import Layout
 
 StudyOption = Annotated[Path, Option("--study", metavar="FILE", help="The study that was run.")]
 
@@ -93,7 +93,7 @@ def prior(
         layout=layout,
     )
     if plot:
-        from artrial.report.prior_plots import prior_figure
+        from artrial.plots.priors import prior_figure
 
         save(prior_figure(found), plot)
     emit(found.table, form)
@@ -186,7 +186,7 @@ def posterior(
         layout=layout,
     )
     if plot:
-        from artrial.report.prior_plots import posterior_figure
+        from artrial.plots.priors import posterior_figure
 
         save(posterior_figure(found), plot)
     emit(found.table, form)

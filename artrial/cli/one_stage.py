@@ -23,8 +23,8 @@ from artrial.cli.options import (
 )
 from artrial.cli.output import emit
 from artrial.cli.reading import with_layout
-from artrial.data.layout import Layout
-from artrial.report.style import check_plot_path, save
+from artrial.plots.style import check_plot_path, save
+from artrial.reader.layout import Layout
 
 
 class ConditionalTable(enum.StrEnum):
@@ -75,8 +75,8 @@ def conditional(
     form: OutputFormat = Format.table,
 ) -> None:
     """Survival, rank tests and Cox models among those alive at each landmark."""
-    from artrial.analysis.conditional import analyze_conditional
-    from artrial.report.landmark_plots import conditional_figure
+    from artrial.analysis.conditional.analyze import analyze_conditional
+    from artrial.plots.landmarks import conditional_figure
 
     check_plot_path(plot)
     found = analyze_conditional(
@@ -151,7 +151,7 @@ def lag(
 ) -> None:
     """When a treatment starts to act, by how much, and who is unlikely to benefit."""
     from artrial.analysis.lag.analyze import analyze_lag
-    from artrial.report.lag_plots import lag_figure
+    from artrial.plots.lag import lag_figure
 
     check_plot_path(plot)
     if show is LagTable.groups and not names(covariates):

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from artrial.cli.options import Items, pairs
-from artrial.data.layout import Layout, option
 from artrial.data.units import DAYS
+from artrial.reader.layout import Layout, option
 
 Command = Callable[..., None]
 

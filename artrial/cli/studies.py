@@ -24,7 +24,7 @@ from artrial.cli.options import (
     WorkerCount,
 )
 from artrial.cli.output import emit, emit_rows, print_table, print_text, say
-from artrial.report.style import check_plot_path, panels, save
+from artrial.plots.style import check_plot_path, panels, save
 
 if TYPE_CHECKING:
     from artrial.runs.results import Results

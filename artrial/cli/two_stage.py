@@ -22,8 +22,8 @@ from artrial.cli.options import (
 )
 from artrial.cli.output import emit
 from artrial.cli.reading import with_layout
-from artrial.data.layout import Layout
-from artrial.report.style import check_plot_path, panels, save
+from artrial.plots.style import check_plot_path, panels, save
+from artrial.reader.layout import Layout
 
 if TYPE_CHECKING:
     from artrial.analysis.smart.results import RegimenEstimates
@@ -79,7 +79,7 @@ def smart(
 ) -> None:
     """Survival under each regimen of a two-stage trial."""
     from artrial.analysis.smart.analyze import analyze_smart
-    from artrial.report.regimen_plots import plot_regimen_survival
+    from artrial.plots.regimens import plot_regimen_survival
 
     check_plot_path(plot)
     found = analyze_smart(
@@ -134,7 +134,7 @@ def residual_life(
 ) -> None:
     """Median residual life under each regimen of a two-stage trial."""
     from artrial.analysis.smart.analyze import analyze_residual_life
-    from artrial.report.regimen_plots import plot_residual_life
+    from artrial.plots.regimens import plot_residual_life
 
     check_plot_path(plot)
     wanted = numbers(percentiles or ["50"], "--percentiles")

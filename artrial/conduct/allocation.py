@@ -17,13 +17,13 @@ from artrial.base.version import __version__
 from artrial.conduct.history import History
 from artrial.conduct.log import Log, locked_log
 from artrial.conduct.records import read_trial
-from artrial.data.layout import Layout
 from artrial.data.patients import Patients
-from artrial.data.table import label, label_key
 from artrial.decisions.monitor import Monitor
 from artrial.decisions.randomizer import draw_arm
 from artrial.engine.protocol import Protocol
 from artrial.posterior.base import Sampler
+from artrial.reader.layout import Layout
+from artrial.reader.table import label, label_key
 from artrial.study.identity import design_content, digest
 from artrial.study.loading import as_study
 from artrial.study.study import Study

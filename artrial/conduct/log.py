@@ -11,7 +11,7 @@ from typing import Any
 
 from artrial.base.errors import InputError, file_error
 from artrial.base.files import write_whole
-from artrial.data.table import label_key
+from artrial.reader.table import label_key
 
 LOG_VERSION = 1
 

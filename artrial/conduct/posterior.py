@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from artrial.analysis.credible import diagnostic_rows, summarised
 from artrial.base.arguments import listed, require_draws, require_seed
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, SpecError, suggest
 from artrial.conduct.records import read_trial
 from artrial.data.estimates import Estimate, Estimates, contrast, normal_quantile
-from artrial.data.layout import Layout
 from artrial.data.patients import Patients
 from artrial.posterior.base import Model, leads
+from artrial.posterior.credible import diagnostic_rows, summarised
 from artrial.posterior.implied import survival
 from artrial.posterior.mcmc import Chains, monte_carlo_error
 from artrial.posterior.models import BetaBinomialModel, HazardModel, IsotonicModel, WeibullModel
 from artrial.posterior.reference import risks, sample
+from artrial.reader.layout import Layout
 from artrial.study.loading import as_study
 from artrial.study.study import Study
 

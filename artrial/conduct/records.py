@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from artrial.analysis.weibull import note_deaths_at_zero
 from artrial.base.errors import InputError, listing, note
-from artrial.data.layout import Layout
 from artrial.data.patients import Patients
-from artrial.data.reading import read_patients
 from artrial.data.register import ROUNDING
+from artrial.history.weibull import note_deaths_at_zero
 from artrial.posterior.base import Model
 from artrial.posterior.models import IsotonicModel, WeibullModel
+from artrial.reader.layout import Layout
+from artrial.reader.reading import read_patients
 from artrial.study.plausibility import check_prior_against
 from artrial.study.study import Study
 

@@ -15,10 +15,10 @@ from artrial.base.errors import InputError, SpecError, listing
 from artrial.base.workers import map_tasks
 from artrial.conduct.records import read_trial
 from artrial.data.estimates import Estimate, Estimates
-from artrial.data.layout import Layout
 from artrial.data.patients import Patients
 from artrial.engine.protocol import Protocol
 from artrial.engine.rerandomization import Extremity, Replays
+from artrial.reader.layout import Layout
 from artrial.study.loading import as_study
 from artrial.study.study import Study
 

@@ -1,1 +1,1 @@
-"""Patients and Estimates, and reading the files people have."""
+"""The two tables in which everything meets: Patients and Estimates."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from artrial.report.figures import Figure, Figures, figures
+from artrial.runs.figures import Figure, Figures, figures
 from artrial.runs.results import Results
 
 NO_BREAK = "\N{NO-BREAK SPACE}"

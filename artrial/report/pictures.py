@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from artrial.report import style
+from artrial.plots import style
 
 #: In inches, for pictures that stand three and two to a row.
 NARROW, WIDE = (2.9, 2.3), (4.35, 2.6)

@@ -6,16 +6,16 @@ from functools import partial
 from typing import Any
 
 from artrial.base.errors import InputError, note
-from artrial.posterior.models import BetaBinomialModel, HazardModel
-from artrial.report.findings import tradeoffs, verdict
-from artrial.report.pictures import gallery
-from artrial.report.simulation_plots import (
+from artrial.plots.simulations import (
     plot_allocation,
     plot_arm_sizes,
     plot_stopping,
     plot_trial,
 )
-from artrial.report.study_plots import plot_prior, plot_scenario
+from artrial.plots.studies import plot_prior, plot_scenario
+from artrial.posterior.models import BetaBinomialModel, HazardModel
+from artrial.report.findings import tradeoffs, verdict
+from artrial.report.pictures import gallery
 from artrial.report.tables import EFFECTS, Tables
 from artrial.runs.cell import ALGORITHM_VERSION, Cell
 from artrial.runs.replay import replay

@@ -6,9 +6,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from artrial.analysis.conditional.final import Conditional
 from artrial.analysis.final import Analysis, Rerandomization
-from artrial.analysis.one_stage import Conditional, Cox, Lag, LogRank, RestrictedMean
+from artrial.analysis.lag.final import Lag
 from artrial.analysis.smart.final import ResidualLife, Smart
+from artrial.analysis.survival.final import Cox, LogRank, RestrictedMean
 from artrial.base.errors import SpecError
 from artrial.base.spec import (
     AsTable,

@@ -9,7 +9,7 @@ from typing import Any
 
 from artrial.base.errors import InputError, SpecError, file_error
 from artrial.base.spec import under
-from artrial.data.text import decode
+from artrial.reader.text import decode
 from artrial.study.grid import expand
 from artrial.study.study import Study
 

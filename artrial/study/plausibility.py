@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from artrial.analysis.kaplan_meier import kaplan_meier
+from artrial.analysis.survival.kaplan_meier import kaplan_meier
 from artrial.base.arrays import Bools, Floats
 from artrial.base.errors import note
 from artrial.data.patients import Patients

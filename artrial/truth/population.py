@@ -15,7 +15,7 @@ from pydantic import PlainValidator, PrivateAttr
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, SpecError, listing
 from artrial.base.spec import FrozenDict, Spec, Table
-from artrial.data.layout import Layout
+from artrial.reader.layout import Layout
 from artrial.truth.distributions import AnyDistribution, CategoricalCovariate
 from artrial.truth.streams import Uniforms
 
@@ -90,7 +90,7 @@ class PatientFile(Spec):
         return self._read[names]
 
     def _read_file(self, names: tuple[str, ...]) -> Resampled:
-        from artrial.data.reading import read_covariates
+        from artrial.reader.reading import read_covariates
 
         layout = Layout(**{key: value for key, value in self.keys_given().items() if key != "file"})
         try:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from artrial.analysis.landmark import LandmarkComparison
+from artrial.analysis.conditional.landmark import LandmarkComparison
 from artrial.base.arrays import Floats
 from artrial.base.errors import note
 from artrial.data.patients import Patients

@@ -19,7 +19,7 @@ from artrial.analysis.lag.tree import grow_tree
 from artrial.analysis.lag.trial import LagTrial
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, note
-from artrial.data.reading import read_patients
+from artrial.reader.reading import read_patients
 from artrial.validation.agreement import Comparison, compare
 from artrial.validation.reruns import published_rows, rerun
 

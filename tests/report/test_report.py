@@ -9,7 +9,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 import artrial
-from artrial.report.figures import Figure
+from artrial.runs.figures import Figure
 from tests.studies import NULL, example, metric, run, small
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", r"_$\bad{$ 治療"]

@@ -24,10 +24,10 @@ from artrial.analysis.lag.tree import grow_tree
 from artrial.analysis.lag.trial import LagTrial
 from artrial.base.errors import ConvergenceError, InputError, SpecError, listing
 from artrial.data.estimates import Estimate, Estimates
-from artrial.data.files import Source
-from artrial.data.layout import Layout
 from artrial.data.patients import Patients
-from artrial.data.reading import read_patients
+from artrial.reader.files import Source
+from artrial.reader.layout import Layout
+from artrial.reader.reading import read_patients
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from artrial.analysis.kaplan_meier import KaplanMeier, kaplan_meier
 from artrial.analysis.lag.clock import untreated_times
 from artrial.analysis.lag.sample import ACCELERATION, COEFFICIENTS, LAG
 from artrial.analysis.lag.tree import Group
 from artrial.analysis.lag.trial import LagTrial
+from artrial.analysis.survival.kaplan_meier import KaplanMeier, kaplan_meier
 from artrial.base.arrays import Bools, Floats
 
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pandas as pd
 
-from artrial.analysis.kaplan_meier import kaplan_meier, step_table
 from artrial.analysis.lag.benefit import baseline_curve
 from artrial.analysis.lag.fit import Fit
 from artrial.analysis.lag.likelihood import Likelihood
@@ -13,6 +12,7 @@ from artrial.analysis.lag.sample import ACCELERATION, Sample
 from artrial.analysis.lag.search import profile
 from artrial.analysis.lag.tree import Group
 from artrial.analysis.lag.trial import LagTrial
+from artrial.analysis.survival.kaplan_meier import kaplan_meier, step_table
 from artrial.base.arrays import Floats
 
 

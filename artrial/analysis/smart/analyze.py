@@ -21,9 +21,9 @@ from artrial.base.arguments import listed, require_seed
 from artrial.base.errors import SpecError, listing, suggest
 
 if TYPE_CHECKING:
-    from artrial.data.files import Source
-    from artrial.data.layout import Layout
     from artrial.data.patients import Patients
+    from artrial.reader.files import Source
+    from artrial.reader.layout import Layout
 
 _USUAL_METHODS = ("naive", "ipmw", "pa", "ldt", "ipcwle", "rale", "wrse")
 _USUALLY_COMPARED = ("pa", "wrse")

@@ -8,7 +8,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from artrial.analysis.cox import Ties
 from artrial.analysis.final import Analysis
 from artrial.analysis.smart.hazards import cox_rows, logrank_rows
 from artrial.analysis.smart.methods import (
@@ -22,6 +21,7 @@ from artrial.analysis.smart.regimens import Regimen, caveats, find_regimens
 from artrial.analysis.smart.residual_life import residual_life_rows
 from artrial.analysis.smart.results import RegimenEstimates
 from artrial.analysis.smart.survival import survival_rows
+from artrial.analysis.survival.cox import Ties
 from artrial.base.errors import SpecError, listing
 from artrial.base.spec import AsNumber, AsText, Distinct, Name, NonNegative, Positive, one_of
 from artrial.data.patients import Patients

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from artrial.analysis.cox import Ties, fit_cox
 from artrial.analysis.smart.cohort import ratio
 from artrial.analysis.smart.contrasts import chi_square, free_contrasts, freedom_note, pairs_of
 from artrial.analysis.smart.regimens import Regimen, cohorts_of, moved
+from artrial.analysis.survival.cox import Ties, fit_cox
 from artrial.base.arrays import Floats
 from artrial.base.errors import ConvergenceError
 from artrial.data.estimates import Estimate, Estimates, contrast

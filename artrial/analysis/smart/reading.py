@@ -8,11 +8,11 @@ import numpy as np
 
 from artrial.analysis.smart.regimens import Regimen, find_regimens, strata
 from artrial.base.errors import SpecError, listing, suggest
-from artrial.data.files import Source
-from artrial.data.layout import Layout, as_layout
 from artrial.data.patients import Patients
-from artrial.data.reading import read_patients
-from artrial.data.table import label, label_key
+from artrial.reader.files import Source
+from artrial.reader.layout import Layout, as_layout
+from artrial.reader.reading import read_patients
+from artrial.reader.table import label, label_key
 
 _NEEDS = ("arm", "second_arm")
 _MOST_DROPPED = 0.05

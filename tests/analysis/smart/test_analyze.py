@@ -14,7 +14,7 @@ from artrial.analysis.smart.analyze import analyze_residual_life, analyze_smart
 from artrial.analysis.smart.final import ResidualLife, Smart
 from artrial.analysis.smart.survival import ESTIMATORS
 from artrial.base.errors import InputError
-from artrial.data.layout import Layout
+from artrial.reader.layout import Layout
 
 KEY = ["quantity", "method", "group", "landmark", "time"]
 NUMBERS = ["estimate", "se", "lower", "upper", "p_value"]

@@ -8,7 +8,7 @@ from pytest import approx
 
 from artrial.analysis.smart.analyze import analyze_residual_life, analyze_smart
 from artrial.base.errors import InputError
-from artrial.report.regimen_plots import plot_regimen_survival, plot_residual_life
+from artrial.plots.regimens import plot_regimen_survival, plot_residual_life
 
 
 @pytest.fixture

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from artrial.analysis.kaplan_meier import kaplan_meier
 from artrial.analysis.smart.analyze import analyze_smart
 from artrial.analysis.smart.final import Smart
 from artrial.analysis.smart.outcome import Outcome
 from artrial.analysis.smart.regimens import find_regimens
 from artrial.analysis.smart.restriction import restrict_regimens
 from artrial.analysis.smart.survival import ESTIMATORS
+from artrial.analysis.survival.kaplan_meier import kaplan_meier
 
 HALVES = {"B1": 0.5, "B2": 0.5}
 SIX = pd.DataFrame(

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from artrial.analysis.smart.analyze import analyze_residual_life, analyze_smart
-from artrial.data.layout import Layout
+from artrial.reader.layout import Layout
 
 HALVES = {"B1": 0.5, "B2": 0.5}
 TIMED = ["WRSEdata", "WRSEdata_tied", "LRdata", "PHdata"]

@@ -1,0 +1,1 @@
+"""Survival among those alive at a landmark."""

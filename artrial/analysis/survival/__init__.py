@@ -1,0 +1,1 @@
+"""Comparing arms: Kaplan-Meier curves, rank tests and the Cox model."""

@@ -1,0 +1,1 @@
+"""From historical patients to a new trial's priors."""

@@ -1,0 +1,147 @@
+"""Plots of a historical fit, of the priors made from it, and of a final posterior."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from artrial.analysis.survival.kaplan_meier import kaplan_meier
+from artrial.base.errors import InputError
+from artrial.history.weibull import fit_weibull
+from artrial.plots import style
+from artrial.plots.studies import draw_prior_bands
+from artrial.posterior.implied import log_cumulative_hazard, prior_draws, survival
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from artrial.conduct.posterior import PosteriorEstimates
+    from artrial.history.prior import PriorEstimates
+
+
+def plot_log_log(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
+    """log(-log S) against log t. Weibull times follow the line, fitted with no covariates."""
+    patients, ax = estimates.patients, style.axes(ax)
+    curve = kaplan_meier(patients.time, patients.event)
+    shown = (curve.time > 0) & (curve.survival > 0)
+    log_time = np.log(curve.time[shown])
+    log_rate, log_shape = fit_weibull(replace(patients, covariates={})).theta
+    ax.step(
+        log_time,
+        np.log(-np.log(curve.survival[shown])),
+        where="post",
+        color="black",
+        label="Kaplan-Meier",
+    )
+    ax.plot(
+        log_time, log_rate + np.exp(log_shape) * log_time, "--", color=style.GREY, label="Weibull"
+    )
+    ax.set(xlabel="log time", ylabel="log(−log survival)")
+    style.legend(ax)
+    return ax
+
+
+def plot_prior_survival(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
+    """The prior's survival curve for the average patient, over the historical patients' own."""
+    patients, ax = estimates.patients, style.axes(ax)
+    curve = kaplan_meier(patients.time, patients.event)
+    average = np.array([column.mean() for column in patients.covariates.values()])
+    draw_prior_bands(ax, estimates.models["weibull"], average, curve.last_time)
+    times = np.linspace(0, curve.last_time, 400)
+    ax.step(times, curve.at(times), where="post", color="black", label="Kaplan-Meier")
+    ax.set_xlabel("Time since entry")
+    style.legend(ax)
+    return ax
+
+
+def plot_prior_subgroups(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
+    """The prior distribution of each subgroup's survival, as in Cheung et al.'s Figure 2."""
+    model, ax = estimates.models["weibull"], style.axes(ax)
+    theta, edges = prior_draws(model, 100_000), np.linspace(0, 1, 41)
+    for row, patient in enumerate(estimates.subgroups.values()):
+        counts = np.histogram(
+            survival(log_cumulative_hazard(model, theta, patient, estimates.time)), edges
+        )[0]
+        ax.stairs(
+            row - 0.85 * counts / counts.max(),
+            edges,
+            baseline=row,
+            fill=True,
+            color=style.GREY,
+            alpha=0.5,
+        )
+    ax.set_yticks(
+        range(len(estimates.subgroups)), [style.title(name, 34) for name in estimates.subgroups]
+    )
+    ax.set(
+        xlabel=f"Prior survival at {estimates.time:g}",
+        xlim=(0, 1),
+        ylim=(len(estimates.subgroups) - 0.8, -1),
+    )
+    return ax
+
+
+def prior_figure(estimates: PriorEstimates) -> Figure:
+    figure, axes = style.panels(3, columns=1, size=(7.0, 3.4))
+    for plot, ax in zip(
+        (plot_log_log, plot_prior_survival, plot_prior_subgroups), axes, strict=True
+    ):
+        plot(estimates, ax)
+    return figure
+
+
+def plot_posterior(
+    estimates: PosteriorEstimates, ax: Axes | None = None, *, quantity: str = "survival"
+) -> Axes:
+    """One quantity's estimates and credible intervals, with each prior's side by side."""
+    rows = [row for row in estimates.rows if row.quantity == quantity]
+    if not rows:
+        raise InputError(
+            f"These estimates hold no {quantity}. See their table for what they do hold."
+        )
+    ax, labels = style.axes(ax), []
+    for height, row in enumerate(rows):
+        owners = [
+            at
+            for at, arm in enumerate(estimates.arms)
+            if f"{row.group} vs ".startswith(f"{arm} vs ")
+        ]
+        colour = style.colour(owners[0]) if owners else style.GREY
+        ax.plot([row.lower, row.upper], [height] * 2, color=colour)
+        ax.plot(
+            row.estimate,
+            height,
+            "o",
+            color=colour,
+            mfc=colour if row.method == "bayes" else "white",
+        )
+        at = "" if np.isnan(row.time) else f" at {row.time:g}"
+        labels.append(
+            style.literal(
+                f"{row.group or ''}{at}{row.method.removeprefix('bayes').replace(':', ', ', 1)}"
+            )
+        )
+    if quantity in ("log_hazard_ratio", "rate_difference"):
+        ax.axvline(0, color="black", lw=0.8)
+    ax.set_yticks(range(len(rows)), labels)
+    ax.set(xlabel=quantity.replace("_", " ").capitalize(), ylim=(len(rows) - 0.5, -0.5))
+    return ax
+
+
+def posterior_figure(estimates: PosteriorEstimates) -> Figure:
+    counts = Counter(row.quantity for row in estimates.rows)
+    shown = [
+        name
+        for name in ("prob_best", "log_hazard_ratio", "survival", "rate_difference", "rate")
+        if name in counts
+    ]
+    figure, axes = style.panels(
+        len(shown), columns=1, size=(7.0, 1.2 + 0.2 * max(counts[name] for name in shown))
+    )
+    for quantity, ax in zip(shown, axes, strict=True):
+        plot_posterior(estimates, ax, quantity=quantity)
+    return figure

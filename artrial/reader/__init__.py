@@ -1,0 +1,1 @@
+"""Reading patient files, as people save them, into Patients."""

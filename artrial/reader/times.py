@@ -1,0 +1,243 @@
+"""Putting entry, follow-up and the as-of date on one scale of time."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from artrial.base.arrays import Bools, Floats
+from artrial.base.errors import InputError, listing, note, suggest
+from artrial.data.units import DAYS
+from artrial.reader.dates import ambiguity, holds_dates, read_dates, readings
+from artrial.reader.layout import Layout
+from artrial.reader.numerals import number, read_numbers
+from artrial.reader.roles import column_of, is_adam, name_of
+from artrial.reader.table import Column, Table, name_key
+
+Moment = float | str | date
+
+_TOLERANCE = 1e-9
+_FURTHEST_YEARS = 10
+_UNIT_IN_NAME = re.compile(r"(?<![a-z])(day|week|month|year)s?(?![a-z])")
+# The years 1982 to 2064, as a spreadsheet numbers its days.
+_SPREADSHEET_DAYS = (30_000, 60_000)
+
+
+def read_as_of(as_of: Moment, layout: Layout, dated: bool) -> float:
+    """The as-of moment: in days since 1970 if entries are dates, and otherwise as given."""
+    days = readings(as_of, layout.date_order)
+    if not dated:
+        value = number(as_of.strip() if isinstance(as_of, str) else as_of, ".")
+        if math.isfinite(value):
+            return value
+        if days:
+            raise InputError(
+                f"--as-of: '{as_of}' is a date, but the patients have no entry dates. "
+                "Give a number, or name a column of dates with --entry."
+            )
+        raise InputError(f"--as-of: '{as_of}' is neither a number nor a date like 2024-03-31.")
+    if not days:
+        raise InputError(f"--as-of: '{as_of}' is not a date, as the entries are. Write 2024-03-31.")
+    if doubt := ambiguity(days):
+        raise InputError(f"--as-of: '{as_of}' {doubt}")
+    return next(iter(days.values()))
+
+
+def is_beyond(moments: Floats, as_of: float) -> Bools:
+    """Where moments lie after `as_of` by more than rounding could explain."""
+    return moments - as_of > _TOLERANCE * np.maximum(np.abs(moments), abs(as_of))
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The times of a table in one unit: that of the study, or else the file's own.
+
+    Entry dates count from the earliest. Missing values are NaN.
+    """
+
+    table: Table
+    layout: Layout
+    study_unit: str | None
+
+    @cached_property
+    def from_contact(self) -> bool:
+        """Whether follow-up is the span from entry to last contact."""
+        if self.layout.last_contact is not None:
+            return True
+        return name_of(self.table, self.layout, "time") is None and self.table.has("last_contact")
+
+    @cached_property
+    def time_column(self) -> Column:
+        return column_of(self.table, self.layout, "last_contact" if self.from_contact else "time")
+
+    @cached_property
+    def entry_column(self) -> Column:
+        return column_of(self.table, self.layout, "entry")
+
+    @cached_property
+    def time(self) -> Floats:
+        column = self.time_column
+        if self.from_contact:
+            return self._since_entry(column)
+        remedy = "For dates, give --last-contact and --entry." if holds_dates(column) else ""
+        return self._durations(column, remedy)
+
+    @cached_property
+    def entry(self) -> Floats:
+        if self._dated:
+            return (self._entry_days - self._first_day) / self._days_in_unit
+        return self._entry_numbers * self._conversion
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of all the times given here, if it is known."""
+        counted_in_days = self.from_contact and self._dated
+        return self.study_unit or self._file_unit or ("days" if counted_in_days else None)
+
+    def check_assumed_unit(self) -> None:
+        """Beside dates of entry, times taken in too long a unit run far into the future."""
+        has_avalu = is_adam(self.table, self.layout) and self.table.has("AVALU")
+        if self.layout.time_unit or has_avalu or self.from_contact or not self._dated:
+            return
+        today = float((date.today() - date(1970, 1, 1)).days)
+        horizon = max(today, np.nanmax(self._entry_days)) + _FURTHEST_YEARS * DAYS["years"]
+        self.time_column.refuse(
+            self._entry_days + self.time * self._days_in_unit > horizon,
+            f"as {self.unit}, the study's unit, would end follow-up over {_FURTHEST_YEARS} years "
+            "from now. Give the file's own unit with --time-unit.",
+        )
+        note(f"{self.time_column}: is taken to be in {self.unit}. If not, give --time-unit.")
+
+    def later_time(self, column: Column) -> Floats:
+        return self._since_entry(column) if holds_dates(column) else self._durations(column)
+
+    def as_of(self, moment: Moment) -> float:
+        """The as-of moment on the scale of `entry`. Nothing in the table may lie beyond it."""
+        entered = name_of(self.table, self.layout, "entry") is not None
+        if not len(self.table) and readings(moment):
+            return 0.0  # The first patient is about to enter, and the scale starts there.
+        if entered and self._dated:
+            as_of = (self._as_of_day(moment) - self._first_day) / self._days_in_unit
+        else:
+            as_of = read_as_of(moment, self.layout, dated=False) * self._conversion
+        start = self.entry if entered else 0.0
+        if entered:
+            self.entry_column.refuse(is_beyond(self.entry, as_of), f"is after --as-of {moment}.")
+        self.time_column.refuse(
+            is_beyond(start + self.time, as_of),
+            f"puts follow-up beyond --as-of {moment}. Check both, and the file's --time-unit.",
+        )
+        return as_of
+
+    def _as_of_day(self, moment: Moment) -> float:
+        day = read_as_of(moment, self.layout, dated=True)
+        # ADaM counts the day of entry as day 1, so it counts the as-of day in full as well.
+        runs_to_midnight = is_adam(self.table, self.layout) or self._has_times_of_day
+        if not (runs_to_midnight and day.is_integer()):
+            return day
+        self.entry_column.refuse(self._entry_days >= day + 1, f"is after --as-of {moment}.")
+        return day + 1
+
+    @property
+    def _has_times_of_day(self) -> bool:
+        return any((days % 1 > 0).any() for days in self._days)
+
+    def _durations(self, column: Column, remedy: str = "") -> Floats:
+        times = read_numbers(column, self.layout.decimal, remedy)
+        column.refuse(times < 0, "is negative, but times count from the patient's entry.")
+        named, unit = _UNIT_IN_NAME.search(name_key(column.name)), self._file_unit
+        if named and unit not in (None, f"{named[1]}s"):
+            note(
+                f"{column}: is read as {unit}, despite its name. "
+                f"If it holds {named[1]}s, give --time-unit {named[1]}s."
+            )
+        return times * self._conversion
+
+    def _since_entry(self, column: Column) -> Floats:
+        if self._dated or holds_dates(column):
+            start, end = self._days if column is self.time_column else self._dates(column)
+            # A date with no time of day does not precede an entry on that same day.
+            spans = np.where(end == np.floor(start), 0.0, end - start) / self._days_in_unit
+        else:
+            end = read_numbers(column, self.layout.decimal)
+            spans = (end - self._entry_numbers) * self._conversion
+        column.refuse(spans < 0, f"is before the patient's entry in '{self.entry_column.name}'.")
+        return spans
+
+    @cached_property
+    def _entry_numbers(self) -> Floats:
+        entry = read_numbers(self.entry_column, self.layout.decimal)
+        if self.layout.time_unit is None and self.study_unit not in (None, "days"):
+            self.entry_column.refuse(
+                (entry > _SPREADSHEET_DAYS[0]) & (entry < _SPREADSHEET_DAYS[1]),
+                "may be a spreadsheet's number for a date. Format the column as dates, or give "
+                "the unit of all the file's times with --time-unit.",
+            )
+        return entry
+
+    @cached_property
+    def _dated(self) -> bool:
+        return holds_dates(self.entry_column)
+
+    def _dates(self, *later: Column) -> list[Floats]:
+        return read_dates([self.entry_column, *later], self.layout.date_order)
+
+    @cached_property
+    def _days(self) -> list[Floats]:
+        """The dates of entry and, if follow-up is given so, of last contact."""
+        return self._dates(self.time_column) if self.from_contact else self._dates()
+
+    @property
+    def _entry_days(self) -> Floats:
+        return self._days[0]
+
+    @property
+    def _first_day(self) -> float:
+        return float(np.nanmin(self._entry_days))
+
+    @cached_property
+    def _file_unit(self) -> str | None:
+        """The unit of the file's numbers, if anything says."""
+        if not (is_adam(self.table, self.layout) and self.table.has("AVALU")):
+            return self.layout.time_unit or self.study_unit
+        column = self.table.column("AVALU")
+        stated = {name.lower().removesuffix("s") + "s" for name in column.levels()[0]}
+        if len(stated) > 1:
+            raise InputError(f"{column}: mixes the units {listing(sorted(stated))}. Use one.")
+        unit = next(iter(stated), self.study_unit)
+        if unit is None or unit in DAYS:
+            if stated and self.layout.time_unit not in (None, unit):
+                raise InputError(f"{column}: says the times are in {unit}. Drop --time-unit.")
+        elif self.layout.time_unit is None:
+            raise column.value_error(0, f"is not a known unit. Give --time-unit {'|'.join(DAYS)}.")
+        return self.layout.time_unit or unit
+
+    @cached_property
+    def _conversion(self) -> float:
+        """What turns the file's numbers into the study's unit."""
+        own, wanted = self._file_unit, self.study_unit
+        if own is None or wanted in (None, own):
+            return 1.0
+        note(f"{self.table.source}: times are converted from {own} to {wanted}.")
+        return DAYS[own] / DAYS[str(wanted)]
+
+    @cached_property
+    def _days_in_unit(self) -> float:
+        unit = self.study_unit or self._file_unit
+        if unit is not None:
+            return DAYS[unit]
+        if not self.from_contact:
+            raise InputError(
+                f"{self.time_column}: its unit is needed to set it beside dates. "
+                f"Give --time-unit {'|'.join(DAYS)}."
+            )
+        note(f"{self.table.source}: times are counted in days. Choose a unit with --time-unit.")
+        return 1.0
+
+
+def check_unit(time_unit: str | None) -> None:
+    if time_unit is not None and time_unit not in DAYS:
+        raise InputError(f"time_unit: '{time_unit}' is not known. {suggest(time_unit, DAYS)}")
