@@ -8,6 +8,7 @@ from typer import Option
 import artrial
 from artrial.base.errors import SpecError
 from artrial.base.files import write_whole
+from artrial.base.printable import printable
 from artrial.cli.options import (
     ConfidenceLevel,
     Covariates,
@@ -101,7 +102,7 @@ def prior(
         write_whole(write, found.toml.encode())
         say(f"The priors are in {write}. Append them to a study file.")
     elif form is Format.table:
-        print(found.toml, end="")
+        print(printable(found.toml), end="")
 
 
 def _holds_only_priors(path: Path) -> bool:

@@ -1,4 +1,7 @@
-"""Printing: results to stdout as a table, CSV or JSON, and everything else to stderr."""
+"""Printing: results to stdout as a table, CSV or JSON, and everything else to stderr.
+
+Whatever is printed may hold users' text, so its control codes are spelled out.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
 
+from artrial.base.printable import printable
 from artrial.cli.options import Format
 
 if TYPE_CHECKING:
@@ -27,7 +31,7 @@ _FIGURE = re.compile(r"[-+0-9.,e%() ]*|-?inf")
 
 def say(message: str) -> None:
     """A line for the user that is no part of the result."""
-    print(message, file=sys.stderr)
+    print(printable(message), file=sys.stderr)
 
 
 def emit(frame: pd.DataFrame, form: Format, title: str | None = None) -> None:
@@ -57,6 +61,7 @@ def print_table(
     columns: Sequence[str], rows: Sequence[Sequence[Any]], title: str | None = None
 ) -> None:
     """Print rows in aligned columns, leaving out empty ones. A shorter row is a heading."""
+    columns = [printable(name) for name in columns]
     full = [row for row in rows if len(row) == len(columns)]
     kept = [
         at for at in range(len(columns)) if not full or any(row[at] is not None for row in full)
@@ -114,7 +119,7 @@ class _Column:
 
 def print_text(text: str, indent: str = "") -> None:
     """Print paragraphs, wrapped to the terminal."""
-    for paragraph in text.split("\n"):
+    for paragraph in printable(text).split("\n"):
         print(
             textwrap.fill(
                 paragraph, min(width(), 100), initial_indent=indent, subsequent_indent=indent
@@ -140,7 +145,10 @@ def _finite(cell: Any) -> Any:
 
 def _inert(cell: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
-    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")):
+    if not isinstance(cell, str):
+        return cell
+    cell = printable(cell)
+    if cell.startswith(("=", "+", "-", "@", "\t")):
         try:
             float(cell)
         except ValueError:
@@ -155,4 +163,4 @@ def _readable(cell: Any) -> str:
         if abs(cell) >= 1000:
             return f"{cell:.0f}" if cell.is_integer() else f"{cell:.1f}"
         return f"{cell:.2g}" if abs(cell) < 0.001 else f"{cell:.4g}"
-    return "" if cell is None else str(cell)
+    return "" if cell is None else printable(str(cell))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from artrial.base.errors import InputError, file_error
+from artrial.base.printable import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ def dashes(position: int) -> str:
 
 def literal(text: object) -> str:
     """A label that matplotlib neither reads as mathematics nor hides from the legend."""
-    escaped = str(text).replace("$", r"\$")
+    escaped = printable(str(text)).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
@@ -53,7 +54,9 @@ def axes(ax: Axes | None) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        _, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")
+        from artrial.plots.fonts import AnyScriptFigure
+
+        _, ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained", FigureClass=AnyScriptFigure)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="#e8e8e8", linewidth=0.6)
     ax.set_axisbelow(True)
@@ -64,11 +67,11 @@ def panels(
     count: int, *, columns: int = 2, size: tuple[float, float] = (5.2, 3.6)
 ) -> tuple[Figure, Sequence[Axes]]:
     """A figure of `count` panels of the given size, which needs no screen."""
-    from matplotlib.figure import Figure
+    from artrial.plots.fonts import AnyScriptFigure
 
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = AnyScriptFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
