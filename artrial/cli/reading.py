@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from artrial.cli.options import Items, pairs
+from artrial.cli.options import Items, names, pairs
 from artrial.data.units import DAYS
 from artrial.reader.layout import Layout, option
 
@@ -20,6 +20,8 @@ _GROUPS = {
 }
 _SETTINGS = {
     "event_value": "VALUE",
+    "censored_value": "VALUE,...",
+    "missing": "[COLUMN=]VALUE,...",
     "reference": "COVARIATE=LEVEL,...",
     "time_unit": "|".join(DAYS),
     "date_order": "dmy|mdy|ymd",
@@ -65,7 +67,7 @@ def with_layout(*groups: str, without: Collection[str] = ()) -> Callable[[Comman
 
 def _parameter(key: str) -> inspect.Parameter:
     meaning = Layout.model_fields[key].description
-    kind = Items if key == "reference" else str | None
+    kind = Items if key in ("censored_value", "missing", "reference") else str | None
     declared = Option(option(key), metavar=_SETTINGS.get(key, "COLUMN"), help=meaning)
     return inspect.Parameter(
         key,
@@ -77,4 +79,6 @@ def _parameter(key: str) -> inspect.Parameter:
 
 def _layout(given: dict[str, Any]) -> Layout:
     given["reference"] = pairs(given.get("reference"), "--reference") or None
+    given["missing"] = names(given.get("missing")) or None
+    given["censored_value"] = given.get("censored_value") or None  # A status may hold a comma.
     return Layout(**given)

@@ -9,8 +9,10 @@ from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, note, suggest
 from artrial.data.patients import Patients
 from artrial.data.units import DAYS
+from artrial.reader.dates import readings
 from artrial.reader.layout import Layout
-from artrial.reader.table import arm_positions, label_key
+from artrial.reader.numerals import is_number
+from artrial.reader.spelling import arm_positions, label_key
 from artrial.reader.times import Moment, is_beyond, read_as_of
 
 _TIMES = ("time", "entry", "as_of", "reported", "second_time")
@@ -35,6 +37,8 @@ def conform(
     if arms is not None and tuple(arms) != patients.arms:
         patients = _with_arms(patients, tuple(arms))
     if as_of is not None:
+        if readings(as_of) and not is_number(as_of):
+            raise InputError(f"as_of: '{as_of}' is a date, but Patients hold none. Give a number.")
         patients = _with_as_of(patients, read_as_of(as_of, layout, dated=False))
     return _in_unit(patients, layout, time_unit)
 

@@ -6,7 +6,8 @@ from datetime import date, datetime, timedelta
 from typing import Any
 
 from artrial.base.arrays import Floats
-from artrial.reader.table import Column, label
+from artrial.reader.column import Column
+from artrial.reader.spelling import label
 
 ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime(1970, 1, 1)
@@ -63,10 +64,13 @@ def read_dates(columns: Sequence[Column], order: str | None) -> list[Floats]:
         for at, days in enumerate(cells):
             if not days:
                 how = f"in the order {order}" if order else "like 2024-03-31"
-                raise column.value_error(at, f"is not a date. Write it {how}.")
+                remedy = f"Write it {how}, or if it marks a missing value, give --missing."
+                raise column.value_error(at, f"is not a date. {remedy}")
             if not days.keys() & possible:
                 raise column.value_error(
-                    at, f"is not in the order of the dates before it ({' or '.join(possible)})."
+                    at,
+                    f"is not in the order of the dates before it ({' or '.join(possible)}). "
+                    "Write them all like 2024-03-31.",
                 )
             possible = [each for each in possible if each in days]
         _refuse_half_converted(column)

@@ -1,21 +1,27 @@
 """Opening a file of any supported kind, or a data frame, as a Table."""
 
-import io
 import os
+import re
 import zipfile
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Set
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
-from artrial.base.errors import InputError, file_error, suggest
-from artrial.reader.grids import sheet_table, text_table
+from artrial.base.errors import InputError, file_error
+from artrial.reader.dataset_json import is_json, json_table
+from artrial.reader.datasets import dataset_table
+from artrial.reader.delimited import text_table
+from artrial.reader.grids import choose_sheet, grid_table
 from artrial.reader.layout import Layout
-from artrial.reader.limits import MOST_BYTES, MOST_ROWS, check_bytes, check_rows
+from artrial.reader.limits import check_bytes, check_rows
 from artrial.reader.native import UnreadableError, read_apart
-from artrial.reader.table import Table, label, name_key
+from artrial.reader.packing import contents
+from artrial.reader.spelling import name_key
+from artrial.reader.table import Table, typed_table
 from artrial.reader.text import decode
+from artrial.reader.traits import Variable
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -37,6 +43,11 @@ _SIGNATURES = {
     b"$FL2": "sav",
     b"$FL3": "sav",
 }
+# A workspace, or one object: in portable binary, in native binary or in ASCII.
+_R_FILE = re.compile(
+    rb"RD[XBA][23]\r?\n[XBA]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n"
+)
+_OF_TEXT = re.compile("codec|encoding|character set|convert string")
 # Workbooks are left out: many a text file is named .xls so that Excel will open it.
 _ENDINGS = {
     ".parquet": "parquet",
@@ -66,43 +77,48 @@ def _file_table(path: Path, source: str, layout: Layout, wanted: Set[str]) -> Ta
     check_bytes(path.stat().st_size, source)
     with path.open("rb") as file:
         start = file.read(32)
-        marked = (form for mark, form in _SIGNATURES.items() if start.startswith(mark))
-        form = next(marked, _ENDINGS.get(path.suffix.lower()))
-        _refuse_idle_options(source, form, layout)
+        form = _marked_form(start) or _ENDINGS.get(path.suffix.lower())
         if form is None:
-            text = decode(_rest(file, start, source), source, layout.encoding)
-            return text_table(text, source, wanted)
+            return _stream_table(contents(file, start, source), source, layout, wanted)
+    _refuse_idle_options(source, form, layout)
     try:
         if form == "xlsx":
             return _workbook_table(path, source, layout.sheet, wanted)
         if form == "parquet":
             return _parquet_table(path, source, wanted)
-        return _dataset_table(path, source, form, layout.encoding, wanted)
+        return dataset_table(path, source, form, layout.encoding, wanted)
     except UnreadableError as error:
-        remedy = (
-            "" if form in ("xlsx", "parquet") else "; or if its text is at fault, give --encoding"
-        )
+        reason = str(error).strip()[:200]
+        remedy = "It may be damaged or locked by a password. Save it again, or as CSV."
+        if form not in ("xlsx", "parquet") and _OF_TEXT.search(reason):
+            remedy = "Name the encoding of its text with --encoding, such as cp1252 or utf-8."
         raise InputError(
-            f"{source}: cannot be read as {_KINDS[form]} ({str(error).strip()[:200]}). It may be "
-            f"damaged or locked by a password. Save it again, or as CSV{remedy}."
+            f"{source}: cannot be read as {_KINDS[form]} ({reason}). {remedy}"
         ) from None
 
 
-def _refuse_idle_options(source: str, form: str | None, layout: Layout) -> None:
+def _marked_form(start: bytes) -> str | None:
+    return next((form for mark, form in _SIGNATURES.items() if start.startswith(mark)), None)
+
+
+def _stream_table(raw: bytes, source: str, layout: Layout, wanted: Set[str]) -> Table:
+    """The table in a kind of file that is read whole, and so may be compressed or piped."""
+    if _R_FILE.match(raw):
+        from artrial.reader.r_files import r_table  # Its library takes a while to import.
+
+        return r_table(raw, source, layout, wanted)
+    if form := _marked_form(raw):
+        raise InputError(f"{source}: is {_KINDS[form]}, compressed. Unpack it first.")
+    _refuse_idle_options(source, "text", layout)
+    text = decode(raw, source, layout.encoding)
+    return (json_table if is_json(text) else text_table)(text, source, wanted)
+
+
+def _refuse_idle_options(source: str, form: str, layout: Layout) -> None:
     if layout.sheet is not None and form != "xlsx":
         raise InputError(f"{source}: is not a workbook, so it has no sheets. Drop --sheet.")
     if layout.encoding is not None and form in ("xlsx", "parquet", "frame"):
         raise InputError(f"{source}: has no choice of encoding. Drop --encoding.")
-
-
-def _rest(file: io.BufferedReader, start: bytes, source: str) -> bytes:
-    """All of a file, or of a pipe, whose size cannot be known beforehand."""
-    parts, size = [start], len(start)
-    while size <= MOST_BYTES and (part := file.read(1 << 24)):
-        parts.append(part)
-        size += len(part)
-    check_bytes(size, source)
-    return b"".join(parts)
 
 
 def _frame_table(frame: pd.DataFrame, source: str, wanted: Set[str]) -> Table:
@@ -110,25 +126,27 @@ def _frame_table(frame: pd.DataFrame, source: str, wanted: Set[str]) -> Table:
     rows = frame.index
     indexed = [name for name in rows.names if name is not None and name not in frame.columns]
     if indexed:
-        frame = frame.reset_index(indexed).set_axis(rows)
-    names = [label(name) for name in frame.columns]
-    used = [at for at, name in enumerate(names) if name_key(name) in wanted]
-    cells = frame.iloc[:, used].set_axis(used, axis="columns")
-    return Table(source, names, cells).take(frame.notna().any(axis="columns").to_numpy(bool))
+        frame = frame.reset_index(indexed)
+    names = list(frame.columns)
+    variables = {
+        at: Variable(frame.iloc[:, at]) for at, name in enumerate(names) if name_key(name) in wanted
+    }
+    table = typed_table(source, names, variables, rows)
+    return table.take(frame.notna().any(axis="columns").to_numpy(bool))
 
 
 def _workbook_table(path: Path, source: str, sheet: str | None, wanted: Set[str]) -> Table:
     try:
         with zipfile.ZipFile(path) as archive:
-            size = sum(part.file_size for part in archive.infolist())
+            parts = archive.infolist()
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        size = 0  # An .xls file is not packed; calamine will say if it is damaged.
-    check_bytes(size, source)
+        parts = []  # An .xls file is not packed; calamine will say if it is damaged.
+    if parts and not any(part.filename.lower().endswith(".xml") for part in parts):
+        raise InputError(f"{source}: is a ZIP archive. Unpack it, and give the file within.")
+    check_bytes(sum(part.file_size for part in parts), f"{source}, once unpacked")
     sheets = read_apart(path, "xlsx", sheet=sheet)
-    chosen = {name: rows for name, rows in sheets.items() if rows is not None}
-    if sheet is not None and not chosen:
-        raise InputError(f"{source}: no sheet is named '{sheet}'. {suggest(sheet, sheets)}")
-    return sheet_table(chosen, source, wanted)
+    name = choose_sheet(sheets, source, wanted, sheet)
+    return grid_table(iter(sheets[name]), f"{source}, sheet '{name}'", wanted)
 
 
 def _parquet_table(path: Path, source: str, wanted: Set[str]) -> Table:
@@ -146,31 +164,4 @@ def _parquet_table(path: Path, source: str, wanted: Set[str]) -> Table:
         raise
     except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
         raise UnreadableError(error) from None
-    return Table(source, list(map(label, names)), cells.set_axis(range(1, len(cells) + 1)))
-
-
-def _dataset_table(
-    path: Path, source: str, form: str, encoding: str | None, wanted: Set[str]
-) -> Table:
-    # A transport file does not state its number of rows, but is made of 80-byte records.
-    if form == "xport" and path.stat().st_size % 80:
-        raise UnreadableError("it ends in the middle of a record")
-    rows, columns, labels = read_apart(path, form, encoding=encoding, most_rows=MOST_ROWS)
-    check_rows(rows, source)
-    cells = {
-        at: _labelled(column, labels.get(name, {}))
-        for at, (name, column) in enumerate(columns.items())
-        if name_key(name) in wanted
-    }
-    frame = pd.DataFrame(cells, index=range(rows))
-    return Table(source, list(map(label, columns)), frame.set_axis(range(1, rows + 1)))
-
-
-def _labelled(cells: Sequence[Any], labels: dict[Any, str]) -> pd.Series:
-    """A coded column under its value labels, in the order of the codes, if every code has one."""
-    column = pd.Series(cells)
-    codes = column.dropna().unique()
-    if not (labels and all(code in labels for code in codes)):
-        return column
-    order = dict.fromkeys(labels[code] for code in sorted(codes))
-    return column.map(labels).astype(pd.CategoricalDtype(list(order)))
+    return typed_table(source, names, {at: Variable(cells[at]) for at in used}, len(cells))

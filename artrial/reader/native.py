@@ -48,18 +48,37 @@ def _workbook(path: str, sheet: str | None) -> dict[str, list[Any] | None]:
     }
 
 
-def _dataset(
-    path: str, form: str, encoding: str | None, most_rows: int
-) -> tuple[int, dict[str, Any], dict[str, Any]]:
-    """The number of rows, the cells of each column, and the labels of its coded values."""
+def _dataset(path: str, form: str, encoding: str | None, most_rows: int) -> dict[str, Any]:
+    """The cells and metadata of each column. Text that is "undecoded" has a character a byte."""
+    try:
+        return _decoded_dataset(path, form, encoding, most_rows) | {"undecoded": False}
+    except UnicodeDecodeError:
+        if encoding is not None:
+            raise
+        return _decoded_dataset(path, form, "ISO-8859-1", most_rows) | {"undecoded": True}
+
+
+def _decoded_dataset(path: str, form: str, encoding: str | None, most_rows: int) -> dict[str, Any]:
     import pyreadstat
 
-    read = partial(getattr(pyreadstat, f"read_{form}"), output_format="dict", encoding=encoding)
+    # The library knows only some of the formats of dates, so all come as numbers.
+    read = partial(
+        getattr(pyreadstat, f"read_{form}"),
+        output_format="dict",
+        encoding=encoding,
+        disable_datetime_conversion=True,
+    )
     stated = read(path, metadataonly=True)[1].number_rows or 0
     if stated > most_rows:
-        return stated, {}, {}
+        return {"rows": stated}
     columns, about = read(path, row_limit=most_rows + 1)
-    return max(map(len, columns.values()), default=0), columns, about.variable_value_labels
+    return {
+        "rows": max(map(len, columns.values()), default=0),
+        "columns": columns,
+        "labels": about.variable_value_labels,
+        "formats": about.original_variable_types,
+        "titles": about.column_names_to_labels,
+    }
 
 
 def _serve() -> None:

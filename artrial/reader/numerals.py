@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from artrial.base.arrays import Floats
-from artrial.reader.table import Column
+from artrial.reader.column import Column
+from artrial.reader.dates import holds_dates
+from artrial.reader.layout import quoted
+from artrial.reader.spelling import label
 
 _MARKS = {".": "point", ",": "comma"}
 _GROUPING = {".": ", '’", ",": ". '’"}
@@ -47,14 +50,20 @@ def read_numbers(column: Column, decimal: str | None, remedy: str = "") -> Float
     """The finite numbers of a column, with NaN where missing. Anything else is refused."""
     if column.cells.dtype.kind in "iuf":
         numbers = column.cells.to_numpy(dtype=float, na_value=math.nan, copy=True)
+        if column.markers:
+            numbers[column.missing] = math.nan
     else:
         mark = decimal or _decimal_mark(column)
         numbers = column.spread([number(cell, mark) for cell in column.values])
         unread = np.isnan(numbers) & ~column.missing
         if unread.any() and is_number(str(column.cells.iloc[unread.argmax()]).strip()):
-            problem = f"does not use the decimal {_MARKS[mark]}. Correct it, or see --decimal."
-            column.refuse(unread, problem)
-        column.refuse(unread, f"is not a number. Correct it, or leave it blank. {remedy}".strip())
+            other = "Correct it, or change --decimal." if decimal else "Use one mark throughout."
+            column.refuse(unread, f"does not use the decimal {_MARKS[mark]}. {other}")
+        if unread.any():
+            marker = quoted(label(column.cells.iloc[unread.argmax()])[:60])
+            usual = f"Correct it, or if it marks a missing value, give --missing={marker}."
+            remedies = remedy if holds_dates(column) and remedy else f"{usual} {remedy}"
+            column.refuse(unread, f"is not a number. {remedies}".strip())
     column.refuse(np.isinf(numbers), "is not a finite number.")
     return numbers
 

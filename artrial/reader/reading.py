@@ -1,7 +1,7 @@
 """The one reader of patient files and data frames."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,19 +12,24 @@ from artrial.base.arguments import listed
 from artrial.base.arrays import Bools, Floats, Ints
 from artrial.base.errors import InputError, note, suggest
 from artrial.data.patients import Patients
+from artrial.reader.column import Column
 from artrial.reader.conforming import conform
 from artrial.reader.covariates import code_covariates, column_names, covariate_column
 from artrial.reader.files import Source
+from artrial.reader.gaps import Outcomes, complete_rows
 from artrial.reader.indicators import read_events, read_flags
-from artrial.reader.layout import Layout, as_layout
+from artrial.reader.layout import Layout, as_layout, quoted
+from artrial.reader.markers import is_marker
 from artrial.reader.numerals import read_numbers
 from artrial.reader.roles import column_of, name_of, open_patients
-from artrial.reader.table import Column, Table, arm_positions, complete_rows, label, label_key
+from artrial.reader.spelling import arm_positions, label, label_key
+from artrial.reader.table import Table
 from artrial.reader.times import Moment, Timeline, check_unit
+from artrial.reader.truncation import note_late_entry
 
 __all__ = ["read_covariates", "read_patients"]
 
-_NEEDS = ("arm", "id", "entry", "second_arm", "second_time", "reported")
+_NEEDS = ("arm", "id", "entry", "second_arm", "second_time", "reported", "optional_arm")
 
 
 def read_patients(
@@ -49,7 +54,8 @@ def read_patients(
     needs
         What must be there besides time and event: any of "arm", "id", "entry", "second_arm" and
         "second_time". Other known columns are taken if they are whole and sound. With
-        "reported", that column is taken if it is there, and may have blanks.
+        "reported", that column is taken if it is there, and may have blanks. With
+        "optional_arm", an arm column that is there is held to the checks of a needed one.
     covariates
         Columns by name. A categorical `risk` gives indicators such as `risk=Adverse`, each of
         which can also be asked for alone.
@@ -59,29 +65,36 @@ def read_patients(
         A date, or a number on the file's scale of entry. Anything later is refused.
     time_unit
         The study's unit, in which times are returned. The file's numbers are taken to be in it
-        too, unless `layout.time_unit` or ADaM's AVALU says otherwise.
+        too, unless `layout.time_unit` or the file itself says otherwise.
     drop_missing
         Whether a row that lacks a needed value is dropped, with a note, or refused. If refused,
-        as in a live trial, the file may also have no patients yet.
+        as in a live trial, the file may also have no patients or no events yet.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("trial.csv").write_text("arm,time,status\\nA,14,2\\nB,7,1\\n")
+    >>> layout = artrial.Layout(event="status", event_value=2)
+    >>> artrial.read_patients("trial.csv", layout).event.tolist()
+    [True, False]
     """
     layout = as_layout(layout)
     needed = _checked_needs(needs)
     names = _checked_names(covariates)
     check_unit(time_unit)
     if isinstance(data, Patients):
-        return conform(data, layout, needed, names, arms, as_of, time_unit)
+        return conform(data, layout, needed - {"optional_arm"}, names, arms, as_of, time_unit)
 
     table = open_patients(data, layout, column_names(names))
     timeline = Timeline(table, layout, time_unit)
     if timeline.from_contact or (as_of is not None and name_of(table, layout, "entry")):
         needed.add("entry")
-    if arms is not None and name_of(table, layout, "arm"):
+    if (arms is not None or "optional_arm" in needed) and name_of(table, layout, "arm"):
         needed.add("arm")
-    found = _Found(table, layout, needed)
+    found = _Found(table, layout, needed, literal_arms=any(map(is_marker, arms or ())))
     found.require("time", timeline.time_column, timeline.time)
-    event_column, event = read_events(table, layout)
+    event_column, event = read_events(table, layout, live=not drop_missing)
     found.require("event", event_column, event)
-    _refuse_one_sided_gaps(timeline.time_column, event, ~event & ~event_column.missing)
     found.take("id", _ids)
     found.take("entry", lambda _: timeline.entry)
     found.take("probability", lambda column: _probabilities(column, layout))
@@ -93,10 +106,19 @@ def read_patients(
     moment = None if as_of is None else timeline.as_of(as_of)
     if "entry" in found.fields:
         timeline.check_assumed_unit()
+    if as_of is None:
+        note_late_entry(timeline)
 
     columns = {name: covariate_column(table, name) for name in names}
     gaps = [*found.gaps, *((column, column.missing) for column in columns.values())]
-    rows = complete_rows(table, gaps, drop_missing)
+    rows = complete_rows(
+        table, gaps, drop_missing, Outcomes(timeline.time_column, event_column, event)
+    )
+    if drop_missing and layout.event_value is not None and not event[rows].any():
+        raise InputError(
+            f"{event_column}: every row with the --event-value '{layout.event_value}' lacks some "
+            "other value, so no event is left. Fill those in."
+        )
     fields = found.within(rows)
     if arm is None or "arm" not in fields:
         fields["arms"], fields["arm"] = ("all",), np.zeros(rows.sum(), dtype=np.int64)
@@ -106,7 +128,7 @@ def read_patients(
         fields["arms"], fields["arm"] = arm.take(rows).levels()
     if second_arm is not None:
         fields["second_arms"], fields["second_arm"] = second_arm.take(rows).levels()
-    fields["covariates"] = code_covariates(columns, rows, layout)
+    fields["covariates"] = code_covariates(columns, rows, layout, of_study=arms is not None)
     return Patients(**fields, as_of=moment, time_unit=timeline.unit)
 
 
@@ -121,7 +143,7 @@ def read_covariates(
     table = open_patients(data, layout, column_names(names))
     columns = {name: covariate_column(table, name) for name in names}
     rows = complete_rows(table, [(column, column.missing) for column in columns.values()], True)
-    return code_covariates(columns, rows, layout)
+    return code_covariates(columns, rows, layout, of_study=True)
 
 
 @dataclass
@@ -131,6 +153,7 @@ class _Found:
     table: Table
     layout: Layout
     needed: set[str]
+    literal_arms: bool  #: whether the study has an arm with a name such as NA
     fields: dict[str, NDArray[Any]] = field(default_factory=dict)
     gaps: list[tuple[Column, Bools]] = field(default_factory=list)  #: in needed columns
     spare: dict[str, tuple[Column, Bools]] = field(default_factory=dict)  #: gaps in the others
@@ -150,6 +173,8 @@ class _Found:
             column_of(self.table, self.layout, role)  # A mistyped name is never passed over.
         try:
             column = column_of(self.table, self.layout, role)
+            if role == "arm" and self.literal_arms:
+                column = replace(column, literal=True)
             column = column if among is None else column.only(among)
             self.fields[role] = read(column)
         except InputError as error:
@@ -212,11 +237,14 @@ def _note_not_rerandomized(column: Column, blank: Bools) -> None:
 def _positions(column: Column, arms: Sequence[str] | None) -> Ints:
     if arms is None:
         return column.levels()[1]
-    position = arm_positions(arms)
-    for at, cell in enumerate(column.values):
-        if label_key(cell) not in position:
-            raise column.value_error(at, f"is not an arm of the study. {suggest(cell, arms)}")
-    return column.spread([position[label_key(cell)] for cell in column.values], -1)
+    position = {column.key_of(arm): at for at, arm in enumerate(arms)} | arm_positions(arms)
+    for at, key in enumerate(column.keys):
+        if key not in position:
+            cell = column.values[at]
+            marks = f"If it marks a missing value, give --missing={quoted(label(cell))}."
+            hint = marks if is_marker(cell) else suggest(cell, arms)
+            raise column.value_error(at, f"is not an arm of the study. {hint}")
+    return column.spread([position[key] for key in column.keys], -1)
 
 
 def _ids(column: Column) -> NDArray[Any]:
@@ -235,21 +263,11 @@ def _reported(column: Column, timeline: Timeline) -> Floats:
     return times
 
 
-def _refuse_one_sided_gaps(time: Column, events: Bools, censored: Bools) -> None:
-    """A column of death dates, say, would drop every survivor."""
-    for name, rows in (("an event", events), ("no event", censored)):
-        if rows.sum() > 2 and time.missing[rows].all() and not time.missing.all():
-            raise InputError(
-                f"{time}: is blank for all {rows.sum():,} patients with {name}, so leaving them "
-                "out would bias every estimate. It must hold the event or else the last contact."
-            )
-
-
 def _refuse_repeated_ids(table: Table, layout: Layout) -> None:
     if name_of(table, layout, "id") is None:
         return
     column = column_of(table, layout, "id")
-    keys = column.spread([label_key(cell) for cell in column.values], None)
+    keys = column.spread(column.keys, None)
     repeated = pd.Series(keys).duplicated().to_numpy() & ~column.missing
     if repeated.any():
         first = column.cells.index[(keys == keys[repeated.argmax()]).argmax()]

@@ -1,11 +1,14 @@
 """Which column plays which role: the one named, the one of that name, or the CDISC ADaM one."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from artrial.base.errors import InputError, listing, note, suggest
+from artrial.reader.column import Column
 from artrial.reader.files import Source, open_table
 from artrial.reader.layout import Layout, option
-from artrial.reader.table import Column, Table, label_key
+from artrial.reader.spelling import label_key, name_key
+from artrial.reader.table import Table
 
 ROLES = (
     "id",
@@ -23,18 +26,22 @@ ROLES = (
     "rerandomized",
     "response",
 )
+_NAMES = ("id", "arm", "second_arm")  # The roles whose cells are names.
+#: Read for what they tell of the other columns: the endpoint, the unit, and late entry.
+_WITNESSES = ("PARAMCD", "PARAM", "AVALU", "ADT", "_t0", "tstart")
 _ADAM = {"id": "USUBJID", "arm": "TRTP", "entry": "STARTDT", "time": "AVAL", "censored": "CNSR"}
 
 
 def open_patients(data: Source, layout: Layout, covariates: Iterable[str]) -> Table:
     """The table in `data` with one row for each patient: of an ADaM file, one endpoint's rows."""
     named = filter(None, (getattr(layout, role) for role in ROLES))
-    table = open_table(
-        data, layout, [*ROLES, *named, *_ADAM.values(), "PARAMCD", "AVALU", *covariates]
-    )
+    table = open_table(data, layout, [*ROLES, *named, *_ADAM.values(), *_WITNESSES, *covariates])
+    table = replace(table, markers=_markers(table, layout.missing or ()))
     if layout.parameter is None and not table.has("PARAMCD"):
         return table
-    column = table.column("PARAMCD", "Only an ADaM file takes --parameter.")
+    if not table.has("PARAMCD"):
+        raise InputError(f"{table.source}: has no PARAMCD column of endpoints. Drop --parameter.")
+    column = table.column("PARAMCD")
     endpoints, endpoint = column.levels()
     if layout.parameter is None:
         if len(endpoints) > 1:
@@ -43,14 +50,27 @@ def open_patients(data: Source, layout: Layout, covariates: Iterable[str]) -> Ta
             )
         return table
     keys = [label_key(name) for name in endpoints]
-    if label_key(layout.parameter) not in keys:
+    if column.key_of(layout.parameter) not in keys:
         if not len(table):
             return table
         hint = suggest(layout.parameter, endpoints)
         raise InputError(f"{column}: no row has '{layout.parameter}'. {hint}")
     if column.missing.any():
         note(f"{column}: left out {column.missing.sum():,} rows that name no endpoint.")
-    return table.take(endpoint == keys.index(label_key(layout.parameter)))
+    return table.take(endpoint == keys.index(column.key_of(layout.parameter)))
+
+
+def _markers(table: Table, given: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """The marks of a missing value, each VALUE or COLUMN=VALUE, by the key of their column."""
+    markers: dict[str, tuple[str, ...]] = dict.fromkeys(map(name_key, table.names), ())
+    for item in given:
+        name, equals, marker = item.partition("=")
+        if equals and not table.has(name):
+            hint = suggest(name, filter(None, table.names))
+            raise InputError(f"--missing: {table.source} has no column named '{name}'. {hint}")
+        for key in [name_key(name)] if equals else markers:
+            markers[key] += (marker if equals else item,)
+    return markers
 
 
 def is_adam(table: Table, layout: Layout) -> bool:
@@ -71,4 +91,8 @@ def name_of(table: Table, layout: Layout, role: str) -> str | None:
 def column_of(table: Table, layout: Layout, role: str) -> Column:
     """The column in this role, which must be there."""
     name = name_of(table, layout, role) or role
-    return table.column(name, f"Name the column with {option(role)}.")
+    remedy = f"Name the column with {option(role)}"
+    if role == "time":
+        remedy += ", or one of dates with --last-contact"
+    column = table.column(name, "" if getattr(layout, role) else f"{remedy}.")
+    return column.as_labels() if role in _NAMES else column

@@ -66,4 +66,4 @@ def _as_windows_text(raw: bytes, name: str) -> str:
 
 def _refuse_binary(text: str, name: str) -> None:
     if "\0" in text:
-        raise InputError(f"{name}: is damaged, or is not a text file. {_REMEDY}")
+        raise InputError(f"{name}: is damaged, or is not a text file. Save it again as UTF-8 text.")

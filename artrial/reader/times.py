@@ -1,29 +1,28 @@
 """Putting entry, follow-up and the as-of date on one scale of time."""
 
 import math
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 
 from artrial.base.arrays import Bools, Floats
-from artrial.base.errors import InputError, listing, note, suggest
+from artrial.base.errors import InputError, note, suggest
 from artrial.data.units import DAYS
+from artrial.reader.column import Column
 from artrial.reader.dates import ambiguity, holds_dates, read_dates, readings
 from artrial.reader.layout import Layout
 from artrial.reader.numerals import number, read_numbers
 from artrial.reader.roles import column_of, is_adam, name_of
-from artrial.reader.table import Column, Table, name_key
+from artrial.reader.table import Table
+from artrial.reader.units import FIRST_DAY_NUMBER, file_unit, named_unit
 
 Moment = float | str | date
 
 _TOLERANCE = 1e-9
 _FURTHEST_YEARS = 10
-_UNIT_IN_NAME = re.compile(r"(?<![a-z])(day|week|month|year)s?(?![a-z])")
-# The years 1982 to 2064, as a spreadsheet numbers its days.
-_SPREADSHEET_DAYS = (30_000, 60_000)
+_LAST_DAY_NUMBER = 100_000
 
 
 def read_as_of(as_of: Moment, layout: Layout, dated: bool) -> float:
@@ -61,6 +60,7 @@ class Timeline:
     table: Table
     layout: Layout
     study_unit: str | None
+    _noted: set[str] = field(default_factory=set)
 
     @cached_property
     def from_contact(self) -> bool:
@@ -82,14 +82,14 @@ class Timeline:
         column = self.time_column
         if self.from_contact:
             return self._since_entry(column)
-        remedy = "For dates, give --last-contact and --entry." if holds_dates(column) else ""
-        return self._durations(column, remedy)
+        remedy = "For dates, give --last-contact in place of --time, and --entry."
+        return self._durations(column, remedy if holds_dates(column) else "")
 
     @cached_property
     def entry(self) -> Floats:
         if self._dated:
             return (self._entry_days - self._first_day) / self._days_in_unit
-        return self._entry_numbers * self._conversion
+        return self._entry_numbers * self._conversion(self._entry_unit)
 
     @property
     def unit(self) -> str | None:
@@ -99,8 +99,7 @@ class Timeline:
 
     def check_assumed_unit(self) -> None:
         """Beside dates of entry, times taken in too long a unit run far into the future."""
-        has_avalu = is_adam(self.table, self.layout) and self.table.has("AVALU")
-        if self.layout.time_unit or has_avalu or self.from_contact or not self._dated:
+        if self._file_unit or self.from_contact or not self._dated:
             return
         today = float((date.today() - date(1970, 1, 1)).days)
         horizon = max(today, np.nanmax(self._entry_days)) + _FURTHEST_YEARS * DAYS["years"]
@@ -122,13 +121,16 @@ class Timeline:
         if entered and self._dated:
             as_of = (self._as_of_day(moment) - self._first_day) / self._days_in_unit
         else:
-            as_of = read_as_of(moment, self.layout, dated=False) * self._conversion
+            unit = self._entry_unit if entered else self._file_unit
+            as_of = read_as_of(moment, self.layout, dated=False) * self._conversion(unit)
         start = self.entry if entered else 0.0
         if entered:
             self.entry_column.refuse(is_beyond(self.entry, as_of), f"is after --as-of {moment}.")
+        unit_matters = not (self.from_contact or self._file_unit)
         self.time_column.refuse(
             is_beyond(start + self.time, as_of),
-            f"puts follow-up beyond --as-of {moment}. Check both, and the file's --time-unit.",
+            f"puts follow-up beyond --as-of {moment}. Check both."
+            + " If the file has another unit than the study, give --time-unit." * unit_matters,
         )
         return as_of
 
@@ -148,13 +150,20 @@ class Timeline:
     def _durations(self, column: Column, remedy: str = "") -> Floats:
         times = read_numbers(column, self.layout.decimal, remedy)
         column.refuse(times < 0, "is negative, but times count from the patient's entry.")
-        named, unit = _UNIT_IN_NAME.search(name_key(column.name)), self._file_unit
-        if named and unit not in (None, f"{named[1]}s"):
-            note(
-                f"{column}: is read as {unit}, despite its name. "
-                f"If it holds {named[1]}s, give --time-unit {named[1]}s."
-            )
-        return times * self._conversion
+        if column is self.time_column and not column.traits.unit:
+            self._note_belied_name(column, self._file_unit)
+            return times * self._conversion(self._file_unit)
+        return times * self._conversion(self._own_unit(column))
+
+    def _own_unit(self, column: Column) -> str | None:
+        """The unit of a column of numbers, which may differ from that of the follow-up."""
+        unit = column.traits.unit or self.layout.time_unit or named_unit(column) or self._file_unit
+        self._note_belied_name(column, unit)
+        return unit
+
+    def _note_belied_name(self, column: Column, unit: str | None) -> None:
+        if named_unit(column) not in (None, unit):
+            note(f"{column}: is read as {unit}, despite its name or label.")
 
     def _since_entry(self, column: Column) -> Floats:
         if self._dated or holds_dates(column):
@@ -162,21 +171,35 @@ class Timeline:
             # A date with no time of day does not precede an entry on that same day.
             spans = np.where(end == np.floor(start), 0.0, end - start) / self._days_in_unit
         else:
-            end = read_numbers(column, self.layout.decimal)
-            spans = (end - self._entry_numbers) * self._conversion
+            end, unit = read_numbers(column, self.layout.decimal), self._own_unit(column)
+            if unit == self._entry_unit:  # Subtracting first keeps equal spans equal.
+                spans = (end - self._entry_numbers) * self._conversion(unit)
+            else:
+                spans = end * self._conversion(unit) - self.entry
         column.refuse(spans < 0, f"is before the patient's entry in '{self.entry_column.name}'.")
         return spans
 
     @cached_property
     def _entry_numbers(self) -> Floats:
         entry = read_numbers(self.entry_column, self.layout.decimal)
-        if self.layout.time_unit is None and self.study_unit not in (None, "days"):
+        unit = self._entry_unit or self.study_unit
+        if unit is not None:
+            remedy = "Write the column as dates, like 2024-03-31"
             self.entry_column.refuse(
-                (entry > _SPREADSHEET_DAYS[0]) & (entry < _SPREADSHEET_DAYS[1]),
-                "may be a spreadsheet's number for a date. Format the column as dates, or give "
-                "the unit of all the file's times with --time-unit.",
+                entry > _LAST_DAY_NUMBER, f"is too large for a time of entry in {unit}. {remedy}."
+            )
+            self.entry_column.refuse(
+                (entry > FIRST_DAY_NUMBER) & (unit != "days"),
+                f"is no time of entry in {unit}, but may be a spreadsheet's number for a date, or "
+                f"the day number of SAS, Stata or R. {remedy}; or, if all the file's times are "
+                "in days, give --time-unit days.",
             )
         return entry
+
+    @cached_property
+    def _entry_unit(self) -> str | None:
+        """The unit of entries that are numbers."""
+        return self._own_unit(self.entry_column)
 
     @cached_property
     def _dated(self) -> bool:
@@ -201,27 +224,21 @@ class Timeline:
     @cached_property
     def _file_unit(self) -> str | None:
         """The unit of the file's numbers, if anything says."""
-        if not (is_adam(self.table, self.layout) and self.table.has("AVALU")):
-            return self.layout.time_unit or self.study_unit
-        column = self.table.column("AVALU")
-        stated = {name.lower().removesuffix("s") + "s" for name in column.levels()[0]}
-        if len(stated) > 1:
-            raise InputError(f"{column}: mixes the units {listing(sorted(stated))}. Use one.")
-        unit = next(iter(stated), self.study_unit)
-        if unit is None or unit in DAYS:
-            if stated and self.layout.time_unit not in (None, unit):
-                raise InputError(f"{column}: says the times are in {unit}. Drop --time-unit.")
-        elif self.layout.time_unit is None:
-            raise column.value_error(0, f"is not a known unit. Give --time-unit {'|'.join(DAYS)}.")
-        return self.layout.time_unit or unit
+        if not self.from_contact:
+            return file_unit(self.table, self.layout, self.time_column)
+        if self.layout.time_unit or self._dated:
+            return self.layout.time_unit
+        columns = (self.entry_column, self.time_column)
+        return next(filter(None, (each.traits.unit or named_unit(each) for each in columns)), None)
 
-    @cached_property
-    def _conversion(self) -> float:
-        """What turns the file's numbers into the study's unit."""
-        own, wanted = self._file_unit, self.study_unit
+    def _conversion(self, own: str | None) -> float:
+        """What turns numbers in this unit into the unit of the timeline."""
+        wanted = self.unit
         if own is None or wanted in (None, own):
             return 1.0
-        note(f"{self.table.source}: times are converted from {own} to {wanted}.")
+        if own not in self._noted:
+            self._noted.add(own)
+            note(f"{self.table.source}: times are converted from {own} to {wanted}.")
         return DAYS[own] / DAYS[str(wanted)]
 
     @cached_property

@@ -10,7 +10,7 @@ import pytest
 import xlwt
 
 from artrial.base.errors import InputError, Note
-from artrial.reader import files, limits
+from artrial.reader import limits
 from artrial.reader.layout import Layout
 from artrial.reader.reading import read_patients
 from artrial.reader.text import decode
@@ -217,7 +217,6 @@ def test_limits(write, tmp_path, monkeypatch):
     FRAME.to_parquet(tmp_path / "trial.parquet")
     pyreadstat.write_dta(FRAME, tmp_path / "trial.dta")
     monkeypatch.setattr(limits, "MOST_ROWS", 2)
-    monkeypatch.setattr(files, "MOST_ROWS", 2)
     for data in (FRAME, write(CLEAN), tmp_path / "trial.parquet", tmp_path / "trial.dta"):
         with pytest.raises(InputError, match="has 3 rows, and the limit is 2"):
             read_patients(data)

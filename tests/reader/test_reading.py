@@ -202,7 +202,7 @@ def test_one_indicator_can_be_asked_for():
 @pytest.mark.parametrize(
     ("cells", "reference", "message"),
     [
-        (["61", "unknown"], None, "'unknown' is not a number.*--reference x=LEVEL"),
+        (["61", "unknown"], None, "'unknown' is not a number.*--missing=unknown.*x=LEVEL"),
         (["F", "F"], None, "nothing to compare"),
         (["a", "b"], {"x": "c"}, "no patient has the --reference level 'c'"),
         (["a", "b"], {"y": "a"}, "'y' is not a covariate"),

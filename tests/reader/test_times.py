@@ -120,11 +120,6 @@ def test_times_are_converted_to_the_unit_of_the_study():
     assert [*patients.entry, *patients.time, patients.as_of] == pytest.approx([1, 2, 4])
 
 
-def test_a_name_that_belies_the_unit_is_noted():
-    with pytest.warns(Note, match="read as months, despite its name.*--time-unit days"):
-        read({"os_days": [400]}, Layout(time="os_days"), time_unit="months")
-
-
 def test_times_beside_dates_need_their_unit():
     columns = {"entry": ["2024-01-01"], "time": [3]}
     assert read(columns).entry is None
