@@ -3,6 +3,7 @@
 python benchmarks/reading.py [LARGEST_ROW_COUNT]
 """
 
+import json
 import sys
 import tempfile
 import time
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import rdata
 
 from artrial.base.errors import Note
 from artrial.reader.reading import read_patients
@@ -34,6 +36,25 @@ def trial(rows: int) -> pd.DataFrame:
     )
 
 
+def write_json(frame: pd.DataFrame, path: Path) -> None:
+    columns = [{"name": name} for name in frame]
+    rows = frame.astype({"entry": str}).to_numpy().tolist()
+    path.write_text(json.dumps({"datasetJSONVersion": "1.1.0", "columns": columns, "rows": rows}))
+
+
+def write_rds(frame: pd.DataFrame, path: Path) -> None:
+    """With categories as factors. The library writes no dates, so they are text."""
+    rdata.write_rds(path, frame.astype({"entry": str, "arm": "category", "risk": "category"}))
+
+
+WRITERS = {
+    "csv": lambda frame, path: frame.to_csv(path, index=False),
+    "parquet": lambda frame, path: frame.to_parquet(path, index=False),
+    "json": write_json,
+    "rds": write_rds,
+}
+
+
 def read(path: Path) -> None:
     read_patients(path, needs=("arm", "entry"), covariates=("age", "risk"), time_unit="months")
 
@@ -52,14 +73,16 @@ def cost(path: Path) -> tuple[float, float]:
 
 def main(largest: int) -> None:
     warnings.simplefilter("ignore", Note)
-    print(f"{'format':8}{'rows':>10}{'seconds':>9}{'MB':>7}")
+    print(f"{'format':8}{'rows':>10}{'seconds':>9}{'MB':>7}{'to CSV':>8}")
+    in_csv: dict[int, float] = {}
     with tempfile.TemporaryDirectory() as folder:
-        for form in ("csv", "parquet"):
+        for form, write in WRITERS.items():
             for rows in (largest // 100, largest // 10, largest):
                 path = Path(folder, f"trial.{form}")
-                getattr(trial(rows), f"to_{form}")(path, index=False)
+                write(trial(rows), path)
                 seconds, megabytes = cost(path)
-                print(f"{form:8}{rows:10,}{seconds:9.2f}{megabytes:7.1f}", flush=True)
+                ratio = seconds / in_csv.setdefault(rows, seconds)
+                print(f"{form:8}{rows:10,}{seconds:9.2f}{megabytes:7.1f}{ratio:8.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -101,6 +101,7 @@ class Column:
         """Whether the cells are categories, in an order that the file declares."""
         return isinstance(self.cells.dtype, pd.CategoricalDtype)
 
+    @cached_property
     def as_labels(self) -> Column:
         """This column as names of arms or levels, among which a typed file's "NA" is one more."""
         return replace(self, literal=True) if self.typed else self

@@ -22,7 +22,7 @@ def column_names(covariates: Sequence[str]) -> list[str]:
 def covariate_column(table: Table, name: str) -> Column:
     """The column of a covariate: its own, or for `risk=Adverse` that of `risk`."""
     column = table.column(name if table.has(name) else name.partition("=")[0])
-    return column.as_labels() if _is_categorical(column) and not _says_yes_or_no(column) else column
+    return column.as_labels if _is_categorical(column) and not _says_yes_or_no(column) else column
 
 
 def code_covariates(

@@ -10,7 +10,7 @@ import pandas as pd
 from artrial.base.errors import InputError
 from artrial.reader.formats import by_format
 from artrial.reader.limits import check_rows
-from artrial.reader.spelling import name_key
+from artrial.reader.spelling import label, name_key
 from artrial.reader.table import Table, typed_table
 from artrial.reader.traits import Traits, Variable
 
@@ -19,7 +19,7 @@ _SPACE = re.compile(r"\s*")
 
 
 def is_json(text: str) -> bool:
-    return _START.match(text) is not None
+    return _START.match(text) is not None or '"datasetJSONVersion"' in text[:1000]
 
 
 def json_table(text: str, source: str, wanted: Set[str]) -> Table:
@@ -42,7 +42,7 @@ def json_table(text: str, source: str, wanted: Set[str]) -> Table:
                 f"{source}, row {number}: is not a list of {len(columns)} values, one for each "
                 "column. Export it again."
             )
-    if str(stated := dataset.get("records", len(rows))) != str(len(rows)):
+    if (stated := dataset.get("records")) is not None and label(stated) != str(len(rows)):
         raise InputError(
             f"{source}: has {len(rows):,} rows, but its 'records' says {stated}. It may have been "
             "cut short. Copy it again, or correct that number."

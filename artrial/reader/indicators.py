@@ -142,18 +142,33 @@ def _translate(
 ) -> Bools:
     """Where a column says yes: by its labels if they are all plain, and otherwise by its codes."""
     asked = {at: pair for at, pair in enumerate(column.coding) if column.keys[at] not in noes}
-    found = {at: meanings.get(word or code) for at, (code, word) in asked.items()}
-    if None in found.values():
-        unknown = next(at for at, meaning in found.items() if meaning is None)
-        found = {at: meanings.get(code) for at, (code, _) in asked.items()}
-        # Without a code 0, a lone 1 may be either half of a 1/2 coding.
-        if None in found.values() or "0" not in (*column.codebook, *dict(column.coding)):
-            raise column.value_error(unknown, problem)
-        for at, (code, word) in asked.items():
-            if word and meanings.get(word, _leaning(word)) not in (None, found[at]):
-                raise column.value_error(
-                    at, f"has the code {code}, which belies its label. So it {problem}"
-                )
-        if marked := [f"'{label(column.values[at])}'" for at in asked if found[at]]:
-            note(f"{column}: is read by its codes, so {listing(marked)} counts as yes.")
+    by_label = {at: meanings.get(word or code) for at, (code, word) in asked.items()}
+    by_code = {at: meanings.get(code) for at, (code, _) in asked.items()}
+    partly_labelled = any(key in column.codebook for key in column.keys) and not column.is_ordered
+    # Without a code 0, a lone 1 may be either half of a 1/2 coding.
+    has_zero = "0" in column.codebook or "0" in dict(column.coding)
+    if None not in by_label.values() and not partly_labelled:
+        found = by_label
+    elif None not in by_code.values() and has_zero:
+        found = by_code
+        _check_codes(column, found, meanings)
+    else:
+        raise column.value_error(min(asked, key=lambda at: by_label[at] is not None), problem)
     return column.spread([found.get(at, False) for at in range(len(column.values))], False)
+
+
+def _check_codes(
+    column: Column, found: Mapping[int, bool | None], meanings: Mapping[str, bool]
+) -> None:
+    """Refuse a code whose label seems to say the opposite, and say how the others were read."""
+    what, remedy = "an event", "Say which value marks an event with --event and --event-value"
+    if meanings is FLAGS:
+        what, remedy = "a yes", "Label the column yes and no"
+    for at, says in found.items():
+        code, word = column.coding[at]
+        if word and meanings.get(word, _leaning(word)) not in (None, says):
+            raise column.value_error(
+                at, f"has the code {code} and the label '{word}', which seem to disagree. {remedy}."
+            )
+    if marked := [f"'{label(column.values[at])}'" for at, says in found.items() if says]:
+        note(f"{column}: is read by its codes, so {listing(marked)} marks {what}.")

@@ -95,4 +95,4 @@ def column_of(table: Table, layout: Layout, role: str) -> Column:
     if role == "time":
         remedy += ", or one of dates with --last-contact"
     column = table.column(name, "" if getattr(layout, role) else f"{remedy}.")
-    return column.as_labels() if role in _NAMES else column
+    return column.as_labels if role in _NAMES else column

@@ -194,6 +194,11 @@ class Timeline:
                 f"the day number of SAS, Stata or R. {remedy}; or, if all the file's times are "
                 "in days, give --time-unit days.",
             )
+        if self.study_unit is not None and (entry > FIRST_DAY_NUMBER).any():
+            note(
+                f"{self.entry_column}: looks like day numbers, and is taken as it is. For "
+                "calendar time to count from the first entry, write the column as dates."
+            )
         return entry
 
     @cached_property

@@ -73,6 +73,7 @@ class PatientFile(Spec):
     encoding: Any = None
     decimal: Any = None
     parameter: Any = None
+    missing: Any = None
 
     #: A copy of a study keeps the rows that the original read, whatever becomes of the file.
     _read: dict[tuple[str, ...], Resampled] = PrivateAttr(default_factory=dict)

@@ -1,5 +1,8 @@
 import pytest
 
+from artrial.base.errors import holding_notes
+from artrial.reader import datasets, native
+
 
 @pytest.fixture
 def write(tmp_path):
@@ -11,3 +14,20 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """Spares the second that a separate process takes to open a SAS, Stata or SPSS file."""
+    monkeypatch.setattr(
+        datasets,
+        "read_apart",
+        lambda path, form, **options: native._dataset(str(path), form, **options),
+    )
+
+
+@pytest.fixture
+def notes():
+    """The notes made so far."""
+    with holding_notes() as held:
+        yield held
