@@ -1,15 +1,18 @@
 """The cells that stand for a missing value."""
 
 import math
-import re
+from string import ascii_lowercase
 from typing import Any
 
 # The last three are what pandas leaves of a missing value that is turned into text.
 _BLANKS = frozenset({"", ".", "nan", "NaT", "<NA>"})
-_MARKER = re.compile(
-    r"\.[a-z_]|#?n/a|na|<na>|nan|null|#null!|--"
-    r"|\[(not (available|applicable|evaluated|reported)|unknown|discrepancy|pending)\]",
-    re.IGNORECASE,
+_OF_REGISTRIES = (
+    "not available, not applicable, not evaluated, not reported, unknown, discrepancy, pending"
+)
+_MARKERS = frozenset(
+    {"na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", "--"}
+    | {f".{letter}" for letter in ascii_lowercase + "_"}
+    | {f"[{words}]" for words in _OF_REGISTRIES.split(", ")}
 )
 
 
@@ -23,5 +26,5 @@ def is_blank(cell: Any) -> bool:
 def is_marker(cell: Any) -> bool:
     """Whether a cell is blank, or is what a program or a registry writes for a missing value."""
     if isinstance(cell, str):
-        return cell in _BLANKS or _MARKER.fullmatch(cell) is not None
-    return is_blank(cell)
+        return cell in _BLANKS or cell.lower() in _MARKERS
+    return isinstance(cell, float) and math.isnan(cell)

@@ -1,6 +1,7 @@
 """Noticing a file whose patients came under observation late, which no analysis allows for."""
 
 import contextlib
+from functools import partial
 
 import numpy as np
 
@@ -27,14 +28,14 @@ def note_late_entry(timeline: Timeline) -> None:
 
 def _late_start(timeline: Timeline) -> Column | None:
     table, decimal = timeline.table, timeline.layout.decimal
-    times = read_numbers(timeline.time_column, decimal)
+    times = partial(read_numbers, timeline.time_column, decimal)  # in the file's own unit
     for name in filter(table.has, _STARTS):
         with contextlib.suppress(InputError):
             starts = read_numbers(table.column(name), decimal)
-            if (starts > 0).any() and not (starts > times).any():
+            if (starts > 0).any() and not (starts > times()).any():
                 return table.column(name)
     with contextlib.suppress(InputError):  # There may be no entries, or they may be dates.
-        if suggests_truncation(read_numbers(timeline.entry_column, decimal), times):
+        if suggests_truncation(read_numbers(timeline.entry_column, decimal), times()):
             return timeline.entry_column
     return None
 
