@@ -81,9 +81,21 @@ def suggest(wrong: object, known: Iterable[str]) -> str:
     return f"Choose from: {listing(by_lower_case.values()) or '(none are defined)'}."
 
 
+_REMEDIES: dict[int | None, str] = {
+    **dict.fromkeys((errno.ENOSPC, errno.EDQUOT), "Free some space, then try again"),
+    **dict.fromkeys(
+        (errno.ENOLCK, errno.ENOTSUP), "Use a disk that has file locks, such as a local one"
+    ),
+    **dict.fromkeys((errno.EEXIST, errno.ENOTDIR), "A file stands where a folder should be"),
+    errno.ENOENT: "Check the path",
+    errno.EISDIR: "Give a file, not a folder",
+    errno.EROFS: "Use a folder that can be written to",
+    errno.EIO: "Check the disk, or its connection",
+}
+
+
 def file_error(path: str | os.PathLike[str], action: str, error: OSError) -> InputError:
     """The error for a file that could not be opened; `action` is "read" or "write"."""
     reason = error.strerror or str(error)
-    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-    remedy = "Free some space, then try again" if is_full else "Check the path and its permissions"
+    remedy = _REMEDIES.get(error.errno, "Check the path and its permissions")
     return InputError(f"{path}: cannot {action} it ({reason}). {remedy}.")

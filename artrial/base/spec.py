@@ -17,6 +17,8 @@ from pydantic import (
 )
 
 from artrial.base.errors import SpecError, suggest
+from artrial.base.own_code import claim
+from artrial.base.wording import rule_broken, shown
 
 T = TypeVar("T")
 
@@ -104,6 +106,10 @@ class Spec(BaseModel):
     #: Groups of keys that say the same thing in different ways. Changing one drops the others.
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        claim(cls.__module__)
+
     def __init__(self, /, **keys: Any) -> None:
         try:
             super().__init__(**{name: _without_numpy(value) for name, value in keys.items()})
@@ -169,7 +175,7 @@ def changed(value: Any, changes: dict[str, Any]) -> Any:
     if isinstance(value, Spec):
         return value.with_changes(changes)
     if value is not None and not isinstance(value, Mapping):
-        raise SpecError((), f"holds the single value {value!r}. Replace it with a whole table.")
+        raise SpecError((), f"is {shown(value)}, which has no keys within it. Replace it whole.")
     table = dict(value or {})
     inner: dict[str, dict[str, Any]] = {}
     for dotted, new in changes.items():
@@ -194,12 +200,12 @@ def variants(base: type[Spec], key: str, *known: type[Spec]) -> PlainValidator:
         if isinstance(value, base):
             return value
         if not isinstance(value, Mapping):
-            raise SpecError((), f'got {value!r}. Write a table, such as {{ {key} = "..." }}.')
+            raise SpecError((), f'got {shown(value)}. Write a table, such as {{ {key} = "..." }}.')
         name = value.get(key)
         if name is None:
             raise SpecError(key, f"is missing. Choose from: {', '.join(classes)}.")
         if not isinstance(name, str) or name not in classes:
-            raise SpecError(key, f"{name!r} is not known. {suggest(name, classes)}")
+            raise SpecError(key, f"{shown(name)} is not known. {suggest(name, classes)}")
         return classes[name](**value)
 
     return PlainValidator(resolve)
@@ -223,23 +229,15 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
-_WANTED = {
-    "float_type": "a number, without quotes",
-    "int_type": "a whole number, without quotes",
-    "string_type": "text in quotes",
-    "bool_type": "true or false",
-    "tuple_type": "a list in [brackets]",
-    "dict_type": "a table of keys and values",
-    "model_type": "a table of keys and values",
-}
-
-
 def _explain(error: ValidationError, cls: type[Spec]) -> SpecError:
     """The first mistake, in the user's terms. A mistyped key comes before the gap it leaves."""
     first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
-    key = tuple(
+    place = [
         part for part in first["loc"] if part not in ("<number>", "<text>", "<list>", "<table>")
-    )
+    ]
+    if place[-1:] == ["[key]"]:
+        return SpecError(tuple(place[:-2]), f"has the key {shown(place[-2])}. Keys should be text.")
+    key = tuple(place)
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, SpecError):
         return SpecError((*key, *cause.key), cause.problem)
@@ -248,10 +246,6 @@ def _explain(error: ValidationError, cls: type[Spec]) -> SpecError:
     if first["type"] == "extra_forbidden":
         return SpecError(key, f"is not a known key. {suggest(key[-1], cls.model_fields)}")
     if first["type"] == "missing":
-        meaning = cls.model_fields[str(key[0])].description
+        meaning = cls.model_fields[str(key[0])].description if len(key) == 1 else None
         return SpecError(key, f"is missing. Add it{f': {meaning}' if meaning else ''}.")
-    rule = first["msg"].replace(" after validation", "").replace("Tuple", "Input")
-    rule = rule.replace("Input should", "It should").replace("String should", "It should")
-    if first["type"] in _WANTED:
-        rule = f"It should be {_WANTED[first['type']]}"
-    return SpecError(key, f"got {repr(first['input'])[:120]}. {rule}.")
+    return SpecError(key, f"got {shown(first['input'])}. {rule_broken(first)}.")

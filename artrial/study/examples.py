@@ -24,14 +24,15 @@ def list_examples() -> dict[str, str]:
 def write_example(name: str, folder: str | os.PathLike[str] = ".") -> list[Path]:
     """Copy an example's study file, then any data file of its own. Nothing is overwritten."""
     if name not in list_examples():
-        raise InputError(f"There is no example '{name}'. {suggest(name, list_examples())}")
+        hint = suggest(str(name).removesuffix(".toml"), list_examples())
+        raise InputError(f"There is no example '{name}'. {hint}")
     source = examples_folder() / f"{name}.toml"
     data = tomllib.loads(source.read_text("utf-8")).get("population", {}).get("file")
     originals = [source, *([source.with_name(data)] if data else [])]
     copies = {Path(folder) / path.name: path.read_bytes() for path in originals}
     try:
         for path, content in copies.items():
-            if path.exists() and path.read_bytes() != content:
+            if path.is_dir() or (path.exists() and path.read_bytes() != content):
                 raise InputError(
                     f"{path} exists, and differs from the example. Move it, or use another folder."
                 )

@@ -9,6 +9,7 @@ from typing import Any
 
 from artrial.base.errors import SpecError, suggest
 from artrial.base.spec import Spec, changed, displace, under
+from artrial.base.wording import shown
 from artrial.truth.event_times import FAMILIES
 
 MOST_IN_SWEEP = 1000
@@ -34,8 +35,12 @@ def _inherit(tables: Mapping[str, Any], name: str, children: tuple[str, ...]) ->
     if not isinstance(table, dict) or "like" not in table:
         return table
     parent, own = table["like"], {key: value for key, value in table.items() if key != "like"}
-    if not isinstance(parent, str) or not isinstance(tables.get(parent), dict):
-        raise SpecError("like", f"{parent!r} is not defined. {suggest(parent, tables)}")
+    others = (other for other in tables if other != name and isinstance(tables[other], dict))
+    if not isinstance(parent, str):
+        raise SpecError("like", f"got {shown(parent)}. Give one name. {suggest(parent, others)}")
+    if not isinstance(tables.get(parent), dict):
+        problem = "is not a table" if parent in tables else "is not defined"
+        raise SpecError("like", f"{shown(parent)} {problem}. {suggest(parent, others)}")
     if parent in (*children, name):
         circle = " -> ".join((*children, name, parent))
         raise SpecError("like", f"goes in a circle ({circle}). Write one of them out in full.")
@@ -74,8 +79,10 @@ def _axes(sweep: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[Any]]]:
             yield from _axes(inner, (*path, key))
     elif path and isinstance(sweep, list) and sweep:
         yield ".".join(path), sweep
+    elif path:
+        raise SpecError(path, f"got {shown(sweep)}. Give a list of one value or more, as [6, 12].")
     else:
-        raise SpecError(path, f"got {sweep!r}. Give each key a list, as {{ median = [6, 12] }}.")
+        raise SpecError((), f"got {shown(sweep)}. Give a table of lists, as {{ KEY = [6, 12] }}.")
 
 
 def sweep_name(name: str, key: str, value: Any) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -38,18 +39,21 @@ def read_study_text(path: Path) -> str:
 def parse_study(text: str, path: Path) -> Study:
     """The study that this text would be, if it stood at `path`."""
     try:
-        keys = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: is not valid TOML: {error}. {_syntax_hint(text, str(error))}"
-        ) from None
-    try:
-        return Study(**_resolved(keys, path.parent))
+        return Study(**_resolved(_parsed(text, path), path.parent))
     except SpecError as error:
         raise InputError(f"{path}: {error}") from None
     except RecursionError:
         raise InputError(
-            f"{path}: its tables or `like` keys nest too deeply. Flatten them."
+            f"{path}: its lists, tables or `like` keys nest too deeply. Flatten them."
+        ) from None
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}. {_syntax_hint(text, str(error))}"
         ) from None
 
 
@@ -65,13 +69,30 @@ def _resolved(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _syntax_hint(text: str, problem: str) -> str:
-    if problem.startswith(("Cannot declare", "Cannot overwrite")):
+    """The remedy that fits the parser's complaint and the line it is about."""
+    if problem.startswith(("Cannot declare", "Cannot overwrite", "Duplicate")):
         return "That table or key is given twice. Remove or rename one."
-    if any(mark in text for mark in "“”‘’"):
-        return 'If that line has curly quotes, retype them as plain ones (").'
-    if "\N{NO-BREAK SPACE}" in text:
-        return "If that line was pasted from a page, retype its spaces: some are no-break spaces."
-    return 'Text needs "quotes", numbers a decimal point rather than a comma, and paths / not \\.'
+    place = re.search(r"at line (\d+), column (\d+)", problem)
+    if place is None or problem.startswith("Unclosed"):
+        return "Look there and above for a missing comma, or a bracket or quote that is not closed."
+    line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+    if line[column : column + 1] in tuple("“”‘’"):
+        return 'That line has curly quotes. Retype them as plain ones (").'
+    if line[column : column + 1] == "\N{NO-BREAK SPACE}":
+        return "That line has no-break spaces, as pasted text can. Retype its spaces."
+    if problem.startswith(("Unescaped", "Invalid hex", "Escaped")):
+        return "Write paths with / and not \\."
+    if problem.startswith("Expected ']"):
+        return 'End a heading with ], and put a name that has spaces or signs in "quotes".'
+    if problem.startswith(
+        ("Illegal character '\\n'", "Found invalid character '\\n'", 'Expected "')
+    ):
+        return "Close the quotes on that line."
+    if problem.startswith(("Expected '='", "Invalid statement")):
+        return 'Write key = value, with a key that has spaces or signs in "quotes", or # a comment.'
+    if re.fullmatch(r"\d,\d", line[column - 1 : column + 2]):
+        return "Write a number with a decimal point, and no commas."
+    return 'Write a value as 6, 0.5, "text", true, [a, list] or { key = value }.'
 
 
 def as_study(study: Study | str | os.PathLike[str]) -> Study:
