@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from artrial.base.errors import InputError, file_error
-from artrial.base.files import write_whole
+from artrial.base.files import sync_folder, write_whole
 from artrial.reader.table import label_key
 
 LOG_VERSION = 1
@@ -36,7 +36,7 @@ class Log:
         """Add a line. The file is replaced in one step, so a crash cannot leave half of it."""
         line = json.dumps({"log_version": LOG_VERSION} | entry).encode() + b"\n"
         gap = b"\n" if self._content and not self._content.endswith(b"\n") else b""
-        write_whole(self.path, self._content + gap + line)
+        write_whole(self.path, self._content + gap + line, private=True)  # It holds the seed.
 
     def _parse(self, line: bytes, number: int) -> dict[str, Any]:
         try:
@@ -60,7 +60,10 @@ class Log:
 
 @contextmanager
 def locked_log(path: str | os.PathLike[str]) -> Iterator[Log]:
-    """The log, which no other process reads or writes until this block ends."""
+    """The log, which no other process reads or writes until this block ends.
+
+    By then all that is in it has reached the disk, so an assignment that is announced stands.
+    """
     import filelock
 
     path = Path(path).resolve()
@@ -73,5 +76,6 @@ def locked_log(path: str | os.PathLike[str]) -> Iterator[Log]:
         raise file_error(path, "write", error) from None
     try:
         yield Log(path)
+        sync_folder(path.parent)
     finally:
         lock.release()
