@@ -1,5 +1,7 @@
 """The `artrial` command: its list of commands, and how notes and errors reach the user."""
 
+import codecs
+import functools
 import gc
 import io
 import sys
@@ -10,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from artrial.base.errors import ArtrialError, InputError, Note, SpecError
+from artrial.base.files import legible
 from artrial.base.version import __version__
 from artrial.cli import conduct, one_stage, studies, two_stage, validation
 from artrial.cli.output import say
@@ -44,10 +47,27 @@ ANALYSES: dict[str, Callable[..., None]] = {
     "lag": one_stage.lag,
 }
 
+
+def _unmasked(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer takes any EOFError for a prompt that was left, and says only "Aborted"."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        try:
+            command(**options)
+        except EOFError as error:
+            raise ArtrialError(
+                f"A file ended before it should ({error}). If none of yours is cut short, a "
+                "library's cache is: delete its __pycache__ folders, and run this again."
+            ) from None
+
+    return run
+
+
 for name, command in COMMANDS.items():
-    app.command(name)(command)
+    app.command(name)(_unmasked(command))
 for name, command in ANALYSES.items():
-    analyze.command(name)(command)
+    analyze.command(name)(_unmasked(command))
 app.add_typer(analyze, name="analyze")
 
 
@@ -66,6 +86,10 @@ def _artrial(
     """Design, simulate, run and analyse Bayesian outcome-adaptive survival trials."""
 
 
+def _escape(error: Any) -> tuple[str, int]:
+    return legible(error.object[error.start : error.end]), error.end
+
+
 def start() -> None:
     """The `artrial` command. Collecting garbage less often spares a fifth of a short run's time."""
     gc.set_threshold(100_000)
@@ -77,9 +101,10 @@ def start() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command. Always ends by raising SystemExit."""
+    codecs.register_error("legible", _escape)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Windows would use a code page in a pipe.
-            stream.reconfigure(encoding="utf-8")
+            stream.reconfigure(encoding="utf-8", errors="legible")
     with warnings.catch_warnings():
         said: set[str] = set()
 

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from artrial.base.errors import InputError
-from artrial.base.files import write_whole
+from artrial.base.files import legible, write_whole
 from artrial.report.sections import content
 from artrial.runs.results import Results
 from artrial.runs.store import as_results
@@ -30,5 +30,5 @@ def write_report(results: Results | str | os.PathLike[str], path: str | os.PathL
         lstrip_blocks=True,
     )
     page = templates.get_template("report.html").render(content(as_results(results)))
-    write_whole(path, page.encode())
+    write_whole(path, legible(page).encode())
     return path

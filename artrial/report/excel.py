@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from artrial.base.errors import InputError
-from artrial.base.files import write_whole
+from artrial.base.files import legible, write_whole
 from artrial.runs.results import Results
 from artrial.runs.store import as_results
 
@@ -57,7 +57,7 @@ def _fill(sheet: Any, table: Any, heading: Any) -> None:
         sheet.write_string(0, column, name, heading)
         for row, cell in enumerate(table[name].tolist(), 1):
             if isinstance(cell, str):
-                sheet.write_string(row, column, cell)
+                sheet.write_string(row, column, legible(cell))
             elif cell is not None and math.isfinite(cell):
                 sheet.write(row, column, cell)
     sheet.freeze_panes(1, 0)

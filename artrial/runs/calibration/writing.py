@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from artrial.base.errors import InputError, SpecError, listing, note
-from artrial.base.files import write_whole
+from artrial.base.files import legible, write_whole
 from artrial.runs.calibration.target import SIZE, Target
 from artrial.study.loading import parse_study, read_study_text
 
@@ -35,6 +35,7 @@ class StudyFile:
             raise SpecError(
                 "write", f"{design} is made by a sweep. Write it out as a design of its own."
             )
+        self._move_population_path()
 
     def write(self, target: Target, value: Any) -> None:
         import tomlkit
@@ -44,7 +45,6 @@ class StudyFile:
         for name in path:
             table = table[name]
         table[last] = list(value) if isinstance(value, tuple) else value
-        self._move_population_path()
         text = tomlkit.dumps(self._document)
         before, after = parse_study(self._text, self._source), parse_study(text, self._destination)
         write_whole(self._destination, text.encode())
@@ -75,6 +75,8 @@ class StudyFile:
         if isinstance(file, str) and old != new and not Path(file).is_absolute():
             whole = old / file.replace("\\", "/")
             moved = os.path.relpath(whole, new) if whole.drive == new.drive else whole
+            if legible(str(moved)) != str(moved):
+                raise SpecError("write", f"TOML cannot spell {moved}. Write beside the study.")
             self._document["population"]["file"] = Path(moved).as_posix()
 
 
