@@ -21,6 +21,7 @@ from artrial.runs.record import record_of
 from artrial.runs.results import CellRows, Results
 from artrial.runs.scheduling import guess_seconds, run_missing
 from artrial.runs.store import Store, open_store
+from artrial.study.identity import steady_hashes
 from artrial.study.loading import as_study
 from artrial.study.plausibility import check_priors
 from artrial.study.study import MOST_TRIALS, Study
@@ -31,6 +32,7 @@ MOST_SIMULATED_PATIENTS = 10**11
 WORTH_WORKERS_SECONDS = 3.0
 
 
+@steady_hashes()
 def simulate(
     study: Study | str | os.PathLike[str],
     *,

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import hashlib
-import inspect
 import json
 from collections.abc import Iterator, Mapping
-from types import CodeType
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
-import numpy as np
-
+from artrial.base.behaviour import Behaviour
+from artrial.base.own_code import is_artrial, is_own
 from artrial.base.spec import Spec
 from artrial.study.study import Study
 from artrial.truth.population import Resampled
+
+_hashed: ContextVar[dict[int, tuple[str, Spec]]] = ContextVar("hashed parts")
 
 
 def digest(content: Any) -> str:
@@ -44,68 +46,33 @@ def world_content(study: Study, scenario: str) -> dict[str, Any]:
     }
 
 
+@contextmanager
+def steady_hashes() -> Iterator[None]:
+    """Hash each of the user's parts once, so that what it remembers as it runs changes no hash."""
+    token = _hashed.set({})
+    try:
+        yield
+    finally:
+        _hashed.reset(token)
+
+
 def _content(value: Any) -> Any:
     """Plain data. A built-in class's defaults are omitted, so that its new keys change no hash."""
     if isinstance(value, Spec):
         cls = type(value)
-        own = [kind for kind in cls.__mro__ if issubclass(kind, Spec) and not _is_ours(kind)]
+        if not is_artrial(cls.__module__):
+            return [cls.__name__, _behaviour(value)]
         keys = {
-            name: _content(item)
-            for name, item in value
-            if own or item != cls.model_fields[name].default
+            name: _content(item) for name, item in value if item != cls.model_fields[name].default
         }
-        return [cls.__name__, keys, *(_behaviour(_members(kind), set()) for kind in own)]
+        return [cls.__name__, keys]
     if isinstance(value, Mapping):
         return {name: _content(item) for name, item in value.items()}
     return [_content(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def _is_ours(cls: type) -> bool:
-    return cls.__module__.startswith("artrial.")
-
-
-def _members(cls: type) -> dict[str, Any]:
-    return {
-        name: item
-        for name, item in vars(cls).items()
-        if not name.startswith("__") and name != "model_config"
-    }
-
-
-def _behaviour(value: Any, seen: set[CodeType], module: str | None = None) -> Any:
-    """A user's code, with the data and the functions of its own module that it names."""
-    value = getattr(value, "fget", getattr(value, "__func__", value))  # Unwraps a method.
-    if (
-        inspect.isfunction(value)
-        and module in (None, value.__module__)
-        and value.__code__ not in seen
-    ):
-        seen.add(value.__code__)
-        named = [value.__globals__.get(name) for name in _names(value.__code__)]
-        closed = [cell.cell_contents for cell in value.__closure__ or ()]
-        used = [named, closed, value.__defaults__, value.__kwdefaults__]
-        return [_code(value.__code__), _behaviour(used, seen, value.__module__)]
-    if isinstance(value, Mapping):
-        return [(str(name), _behaviour(item, seen, module)) for name, item in value.items()]
-    if isinstance(value, list | tuple):
-        return [_behaviour(item, seen, module) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(str, value))
-    if hasattr(value, "__array__") and not isinstance(value, type):
-        return np.asarray(value).tolist()
-    return value if isinstance(value, int | float | str) else None
-
-
-def _code(code: CodeType) -> str:
-    constants = [
-        _code(item) if isinstance(item, CodeType) else _behaviour(item, set())
-        for item in code.co_consts
-    ]
-    return digest([code.co_code.hex(), constants, code.co_names])
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for item in code.co_consts:
-        if isinstance(item, CodeType):
-            yield from _names(item)
+def _behaviour(part: Spec) -> str:
+    hashed = _hashed.get({})
+    if id(part) not in hashed:
+        hashed[id(part)] = Behaviour(part, is_own).digest, part
+    return hashed[id(part)][0]
