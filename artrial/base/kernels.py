@@ -1,30 +1,20 @@
 """Compiling numerical kernels, cached on disk."""
 
-import functools
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from artrial.base.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-@functools.cache
-def _source_stamp(folder: Path) -> int:
-    sources = [*sorted(folder.glob("*.py")), Path(__file__), Path(__file__).with_name("lanes.py")]
-    return zlib.crc32(b"".join(source.read_bytes() for source in sources))
-
-
 def _compile(function: Function, **options: Any) -> Function:
-    # Numba watches a kernel's own file only, and would keep running old code from the others.
-    function.__qualname__ += f"_{_source_stamp(Path(function.__code__.co_filename).parent):x}"
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No folder can be written to, so each process compiles for itself.
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    if compiled is not function:  # which it is under NUMBA_DISABLE_JIT
+        KernelCache(compiled).attach()
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

@@ -1,11 +1,47 @@
-"""A progress bar, shown on a terminal's stderr or in a notebook, and gone when the work ends."""
+"""A progress bar that is gone when the work ends, and a word on compiling."""
 
 import html
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 Advance = Callable[[int], None]
+
+COMPILING = "Compiling for this processor. This can take half a minute, and later runs skip it."
+
+
+class CompilingNotice:
+    """Says once that the process is compiling, when it has spent a second on that in all."""
+
+    def __init__(self, seconds: float = 1.0) -> None:
+        self._seconds_left, self._depth, self._is_given = seconds, 0, False
+        #: A worker has its parent say it instead.
+        self.say: Callable[[], None] = lambda: print(COMPILING, file=sys.stderr, flush=True)
+
+    def give(self) -> None:
+        if not self._is_given:
+            self._is_given = True
+            self.say()
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        """Surrounds a compilation, which may set off others."""
+        timer, start = threading.Timer(self._seconds_left, self.give), time.monotonic()
+        self._depth += 1
+        try:
+            if self._depth == 1:
+                timer.start()
+            yield
+        finally:
+            timer.cancel()
+            self._depth -= 1
+            if not self._depth:
+                self._seconds_left -= time.monotonic() - start
+
+
+compiling = CompilingNotice()
 
 
 def progress_bar(label: str, total: int, shown: bool = True) -> AbstractContextManager[Advance]:
