@@ -2,6 +2,8 @@
 
 import functools
 import platform
+import zlib
+from pathlib import Path
 
 __version__ = "0.1.0"
 
@@ -13,3 +15,10 @@ def package_versions() -> dict[str, str]:
     packages = ("numpy", "scipy", "numba", "simpy", "pymc", "nutpie", "pandas", "pyarrow")
     found = {name: version(name) for name in packages}
     return {"artrial": __version__, "python": platform.python_version(), **found}
+
+
+@functools.cache
+def source_checksum() -> int:
+    """Tells apart two copies of artrial that bear one version, as a repository's commits do."""
+    sources = Path(__file__).parent.parent.rglob("*.py")
+    return sum(zlib.crc32(source.read_bytes().replace(b"\r", b"")) for source in sources)

@@ -1,17 +1,16 @@
 """Running tasks in this process, on local workers or on a Dask cluster, by one code path."""
 
 import itertools
-import os
-import threading
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 from artrial.base.arguments import require_whole
 from artrial.base.errors import ArtrialError, InputError, note
+from artrial.base.parcels import CannotSend, Packer, Parcel
 from artrial.base.progress import progress_bar
 
 Task = TypeVar("Task")
@@ -19,48 +18,85 @@ Result = TypeVar("Result")
 
 MOST_WORKERS = 1024
 RESTARTS = 3
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+#: How long to wait for a result before looking at how the workers are.
+WATCH_SECONDS = 0.5
+
+
+class Pool(Protocol):
+    """Other processes that run parcels."""
+
+    count: int
+
+    def submit(self, parcel: Parcel) -> Future[Any]: ...
+
+    def watch(self) -> None:
+        """Called now and then. Raises an error if no result can be expected."""
+
+    def explain(self, error: Exception) -> None:
+        """Raises a clearer error, if the pool rather than the task is the cause of this one."""
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Where tasks run. `executor` gives a working executor, or is None for this process."""
+    """Where tasks run: in a pool, or without one, in this process."""
 
-    count: int
-    executor: Callable[[], Executor] | None = None
+    pool: Pool | None = None
+
+    @property
+    def count(self) -> int:
+        return self.pool.count if self.pool else 1
 
     def run(
         self, function: Callable[[Task], Result], tasks: Iterable[Task]
     ) -> Iterator[tuple[Task, Result]]:
         """Each task with its result, as they finish. Tasks lost with a worker run again."""
-        waiting = iter(tasks)
-        if self.executor is None:
-            yield from ((task, function(task)) for task in waiting)
-            return
-        for _ in range(RESTARTS + 1):
-            executor = self.executor()
-            running: dict[Future[Result], Task] = {}
-            unfinished: list[Task] = []
+        waiting, pack, deaths = iter(tasks), partial(Packer().pack, function), 0
+        while self.pool:
+            unfinished: dict[int, Task] = {}
             try:
-                while True:
-                    for task in itertools.islice(waiting, 2 * self.count - len(running)):
-                        unfinished.append(task)
-                        running[executor.submit(function, task)] = task
-                    if not running:
-                        return
-                    for future in wait(running, return_when=FIRST_COMPLETED).done:
-                        result, task = future.result(), running.pop(future)
-                        unfinished = [other for other in unfinished if other is not task]
-                        yield task, result
+                yield from _run_in(self.pool, pack, waiting, unfinished)
+                return
             except BrokenExecutor:
+                if (deaths := deaths + 1) > RESTARTS:
+                    raise ArtrialError(
+                        f"Workers died {deaths} times, perhaps for lack of memory. "
+                        "Try fewer workers."
+                    ) from None
                 note("A worker died. Its unfinished work is being run again.")
-                waiting = itertools.chain(unfinished, waiting)
-            finally:
-                for future in running:
-                    future.cancel()
-        raise ArtrialError(
-            f"Workers died {RESTARTS + 1} times, perhaps for lack of memory. Try fewer workers."
-        )
+                waiting = itertools.chain(unfinished.values(), waiting)
+            except CannotSend as error:
+                note(str(error))
+                waiting = itertools.chain(unfinished.values(), waiting)
+                break
+            except Exception as error:
+                self.pool.explain(error)
+                raise
+        yield from ((task, function(task)) for task in waiting)
+
+
+def _run_in(
+    pool: Pool, pack: Callable[[Task], Parcel], tasks: Iterator[Task], unfinished: dict[int, Task]
+) -> Iterator[tuple[Task, Any]]:
+    """Keeps the pool busy. After a failure, `unfinished` has the tasks taken and not done."""
+    numbered = enumerate(tasks)
+    running: dict[Future[Any], int] = {}
+    try:
+        while True:
+            for number, task in itertools.islice(numbered, 2 * pool.count - len(running)):
+                unfinished[number] = task
+                running[pool.submit(pack(task))] = number
+            if not running:
+                return
+            done = wait(running, WATCH_SECONDS, FIRST_COMPLETED).done
+            if not done:
+                pool.watch()
+            # Results first, so that none is lost to a failure that came with it.
+            for future in sorted(done, key=lambda one: one.cancelled() or bool(one.exception())):
+                result = future.result()
+                yield unfinished.pop(running.pop(future)), result
+    finally:
+        for future in running:
+            future.cancel()
 
 
 @contextmanager
@@ -73,43 +109,22 @@ def open_workers(workers: int | None = None, scheduler: Any = None) -> Iterator[
             )
         from artrial.base.cluster import connect
 
-        with connect(scheduler) as (count, executor):
-            yield Workers(count, lambda: executor)
+        with connect(scheduler) as cluster:
+            yield Workers(cluster)
         return
     if workers is not None:
         require_whole("workers", workers, 1, MOST_WORKERS)
     if workers == 1:
-        yield Workers(1)
+        yield Workers()
         return
-    # loky's workers do not import the user's script, and they take classes made in a notebook.
-    import loky
+    from artrial.base.processes import Processes
 
-    count = int(workers or loky.cpu_count())
-
-    def pool() -> Executor:
-        return loky.get_reusable_executor(
-            count, timeout=120, env=_ONE_THREAD, initializer=_serve, initargs=(os.getpid(),)
-        )
-
+    processes = Processes(workers)
     try:
-        yield Workers(count, pool if count > 1 else None)
+        yield Workers(processes if processes.count > 1 else None)
     except KeyboardInterrupt:
-        pool().shutdown(kill_workers=True)  # type: ignore[call-arg]
+        processes.kill()
         raise
-
-
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
-    import signal
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 def map_tasks(

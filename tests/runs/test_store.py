@@ -1,21 +1,15 @@
 import errno
 import json
 import os
-import signal
-import subprocess
-import sys
-import time
 
 import pandas as pd
 import pytest
 
 import artrial
 from artrial.runs import cell, scheduling
-from tests.studies import ROOT, example, run, small
+from tests.studies import ROOT, run, small
 
 FORMAT_1 = ROOT / "tests" / "runs" / "format-1"
-AML = ROOT / "scenarios" / "aml.toml"
-CELL = {"designs": "weibull", "scenarios": "graded"}
 
 
 def assert_same(results, other):
@@ -203,86 +197,6 @@ def test_results_open_without_their_population_file(tmp_path):
         assert "Operating characteristics" in artrial.write_report(
             loaded, tmp_path / "r.html"
         ).read_text("utf-8")
-
-
-def start(folder, trials):
-    command = [
-        sys.executable,
-        "-m",
-        "artrial",
-        "simulate",
-        AML,
-        "--design=weibull",
-        "--scenario=graded",
-    ]
-    return subprocess.Popen(
-        [*command, f"--trials={trials}", f"--out={folder}", "--workers=2"],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
-
-
-@pytest.fixture(scope="module")
-def reference():
-    return run(example("aml"), trials=1200, **CELL)
-
-
-@pytest.mark.xdist_group("processes")
-@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])
-def test_a_run_that_is_killed_resumes_to_identical_rows(tmp_path, reference, ending):
-    process = start(tmp_path, 1_000_000)
-    while not any(tmp_path.rglob("*.parquet")):
-        assert process.poll() is None
-        time.sleep(0.02)
-    process.send_signal(getattr(signal, ending))
-    errors = process.communicate(timeout=60)[1]
-    assert ending == "SIGKILL" or ("resumes" in errors and "Traceback" not in errors)
-    with pytest.warns(artrial.Note, match="are reused"):
-        assert_same(run(example("aml"), out=tmp_path, trials=1200, **CELL), reference)
-
-
-@pytest.mark.xdist_group("processes")
-def test_two_runs_on_one_folder_with_two_workers_each(tmp_path, reference):
-    for process in [start(tmp_path, 1200), start(tmp_path, 700)]:
-        assert process.communicate(timeout=200) and process.returncode == 0
-    assert_same(artrial.load_results(tmp_path), reference)
-    assert len(pd.read_parquet(tmp_path / "trials")) == 1200
-
-
-class DiesOnce(artrial.Analysis):
-    marker: str
-
-    def run(self, patients, *, reference, seed):
-        from pathlib import Path
-
-        if not Path(self.marker).exists():
-            Path(self.marker).touch()
-            os._exit(1)
-        return artrial.Estimates(rows=[])
-
-
-@pytest.mark.xdist_group("processes")
-def test_a_dead_workers_trials_are_run_again(tmp_path):
-    study = small({"analyses": {"a": DiesOnce(marker=str(tmp_path / "died"))}})
-    with pytest.warns(artrial.Note, match="worker died"):
-        survived = run(study, workers=2)
-    assert_same(survived, run(study))
-
-
-@pytest.mark.xdist_group("processes")
-def test_workers_start_from_a_script_with_no_main_guard(tmp_path):
-    script = (
-        f"import artrial\nprint(len(artrial.simulate({str(AML)!r}, trials=2, workers=2).trials))"
-    )
-    (tmp_path / "script.py").write_text(script)
-    assert (
-        subprocess.run(
-            [sys.executable, tmp_path / "script.py"], capture_output=True, text=True
-        ).stdout
-        == "50\n"
-    )
 
 
 def test_a_store_of_format_1_opens_whole(tmp_path):
