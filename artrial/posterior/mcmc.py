@@ -11,6 +11,7 @@ import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.base.errors import ConvergenceError, note
+from artrial.base.library_caches import despite_caches
 
 CHAINS = 4
 HIGHEST_R_HAT = 1.01
@@ -61,7 +62,7 @@ class CompiledModel:
     """
 
     def __init__(self, log_posterior: Callable[..., Any], size: int, **data: Any) -> None:
-        with _quietly():
+        with _quietly(), despite_caches():
             import nutpie
             import pymc as pm
 
@@ -78,13 +79,11 @@ class CompiledModel:
         self, centre: Floats, scale: Floats, *, draws: int, seed: int, **data: Any
     ) -> Chains:
         """Draws for each chain, about θ = centre + scale @ z. Tries harder before it gives up."""
-        import nutpie
-
         model = self._compiled.with_data(centre=centre, scale=np.ascontiguousarray(scale), **data)
         for tune, multiple, target in ATTEMPTS:
             with _quietly():
                 try:
-                    trace = nutpie.sample(
+                    trace = _sample_to_the_end(
                         model,
                         draws=draws * multiple,
                         tune=tune,
@@ -108,6 +107,18 @@ class CompiledModel:
             f"PyMC did not converge in {len(ATTEMPTS)} attempts ({checks}), so there is no answer. "
             "Narrow the priors, or centre the covariates."
         )
+
+
+def _sample_to_the_end(model: Any, **settings: Any) -> Any:
+    """Left to wait by itself, nutpie swallows Ctrl-C and returns the draws that it has so far."""
+    import nutpie
+
+    sampler = nutpie.sample(model, blocking=False, **settings)
+    try:
+        return sampler.wait()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
 
 
 def _diagnose(theta: Floats, divergences: int) -> Diagnostics:
