@@ -1,6 +1,7 @@
 """A Dask cluster whose workers would give the same numbers as this process."""
 
 import importlib.util
+import logging
 import platform
 import time
 from collections.abc import Iterator
@@ -35,8 +36,18 @@ def connect(scheduler: Any) -> Iterator["Cluster"]:
                     f"No Dask scheduler answers at {scheduler} ({error}). Give the address that "
                     "`dask scheduler` printed, such as tcp://127.0.0.1:8786."
                 ) from None
-            stack.enter_context(client)
+            stack.callback(_close, client)
         yield Cluster(client)
+
+
+def _close(client: Any) -> None:
+    """Dask logs tracebacks if a client is closed while it seeks a scheduler that it has lost."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        client.close()
+    finally:
+        log.disabled = was_disabled
 
 
 class Cluster:

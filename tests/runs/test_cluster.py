@@ -4,6 +4,7 @@ Workers take seconds to start, so the tests share them, and those that kill any 
 """
 
 import importlib
+import logging
 import os
 import platform
 import socket
@@ -24,6 +25,7 @@ from tests.user_modules import HELPERS, MODEL, selected
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.xdist_group("processes")
+CLIENT_LOG = "distributed.client"
 
 
 @contextmanager
@@ -158,15 +160,13 @@ def test_a_worker_on_another_python_is_refused_before_it_is_sent_any_byte_code(c
 
 
 def test_a_worker_that_cannot_import_artrial_is_refused(client):
-    def swap(module):
-        sys.modules["hidden"], sys.modules[module] = sys.modules[module], sys.modules.get("hidden")
-
-    client.run(swap, cluster.__name__)
+    name = cluster.__name__
+    client.run(lambda: sys.modules.update({"hidden": importlib.import_module(name), name: None}))
     try:
         with pytest.raises(artrial.InputError, match="cannot load artrial"):
             artrial.simulate(small(), scheduler=client)
     finally:
-        client.run(swap, cluster.__name__)
+        client.run(lambda: sys.modules.update({name: sys.modules.pop("hidden")}))
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
@@ -192,9 +192,10 @@ def close_the_scheduler(client):
     ids=["every worker is lost", "the scheduler closes"],
 )
 def test_a_cluster_that_fails_in_mid_run_ends_it_with_nothing_lost(
-    disposable, tmp_path, monkeypatch, mishap, words
+    disposable, tmp_path, monkeypatch, caplog, mishap, words
 ):
     monkeypatch.setattr(cluster, "WORKER_SECONDS", 1)
+    monkeypatch.setattr(logging.getLogger(CLIENT_LOG), "handlers", [caplog.handler])
     study = small(scenarios={f"s{number}": small().scenarios["s"] for number in range(60)})
     where = {"scheduler": disposable.scheduler.address, "out": tmp_path}
     thread = ThreadPoolExecutor(1)
@@ -205,6 +206,7 @@ def test_a_cluster_that_fails_in_mid_run_ends_it_with_nothing_lost(
     with pytest.raises(artrial.ArtrialError, match=words):
         running.result(timeout=60)
     assert len(artrial.load_results(tmp_path).trials)
+    assert not [line for line in caplog.records if line.name == CLIENT_LOG and line.exc_info]
 
 
 def test_a_closed_client_is_a_clear_error(disposable):
