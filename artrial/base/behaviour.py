@@ -49,7 +49,7 @@ class Behaviour:
 
     def _of(self, value: Any) -> Any:
         if isinstance(value, enum.Enum):
-            return [type(value).__name__, value.name, self._of(value.value)]
+            return [self._of(type(value)), value.name, self._of(value.value)]
         if isinstance(value, _SAID_BY_REPR):
             return repr(value)
         if isinstance(value, CodeType):
@@ -99,10 +99,9 @@ class Behaviour:
         return [self._code(function.__code__), named, self._of(kept)]
 
     def _class(self, cls: type) -> list[Any]:
-        found: list[Any] = []
+        found: list[Any] = [cls.__name__]
         for base in cls.__mro__:
             if not self._follows(home(base)):
-                found.append(base.__name__)
                 continue
             members = {
                 name: item
@@ -110,7 +109,7 @@ class Behaviour:
                 if (callable(item) and not name.startswith(("__pydantic", "__signature")))
                 or not name.startswith(("__", "_abc_", "model_config"))
             }
-            found.append((base.__name__, self._table(members)))
+            found.append(([parent.__name__ for parent in base.__bases__], self._table(members)))
         return found
 
     def _items(self, value: Any) -> Any:
@@ -141,7 +140,8 @@ class Behaviour:
         """All the attributes of a followed class's instance, and of others, what they wrap."""
         attributes = dict(getattr(value, "__dict__", {}))
         if isinstance(value, BaseModel):
-            yield from [*value, ("private", value.__pydantic_private__)]
+            yield from ((name, attributes.get(name)) for name in type(value).model_fields)
+            yield "others", (value.__pydantic_private__, value.__pydantic_extra__)
         elif isinstance(value, SimpleNamespace) or self._follows(home(type(value))):
             yield from attributes.items()
             for name in dir(type(value)):

@@ -109,7 +109,7 @@ def _walk(namespace: dict[str, Any], names: list[str]) -> Iterator[Reference]:
 
 
 def _imported(package: str | None, follows: Follows, name: str, *items: str) -> Iterator[Reference]:
-    with suppress(ImportError):  # The function will meet that itself, and may be ready for it.
+    with suppress(Exception):  # The function will meet that itself, and may be ready for it.
         name = importlib.util.resolve_name(name, package)
         if not follows(name):
             return

@@ -14,7 +14,7 @@ import dataclasses, enum, functools, math, typing
 import numba, numpy as np, pandas as pd, artrial, helpers, tools.deep
 from helpers import direct
 {top}
-class Own(artrial.Model):
+class Own({mixin}artrial.Model):
     def draws(self, patients, random):
         return random.normal(size=(5, 3))
     def unused(self):
@@ -31,9 +31,9 @@ def unrelated(x): return x + 7
 DEEP = "def inner(x): return x + 3\ndef relative():\n    from .last import LAST\n    return LAST"
 
 
-def fingerprint(modules, top="", body="pass", member="", edit=("", "")):
+def fingerprint(modules, top="", body="pass", member="", mixin="", edit=("", "")):
     sources = {
-        "mine": MODEL.format(top=top, body=body, member=member),
+        "mine": MODEL.format(top=top, body=body, member=member, mixin=mixin),
         "helpers": HELPERS,
         "tools__deep": DEEP,
         "tools__last": "LAST = 4",
@@ -96,15 +96,13 @@ EDITS = {
         {"member": "@functools.cached_property\n    def p(self): return 10"},
         ("10", "11"),
     ),
-    "a mixin": ({"top": "class M:\n def m(s): return 10"}, ("return 10", "return 11")),
+    "a mixin": ({"top": "class M:\n def m(s): return 10", "mixin": "M, "}, ("10", "11")),
 }
 
 
 @pytest.mark.parametrize("case", EDITS)
-def test_an_edit_is_seen_wherever_the_code_leads(modules, case, monkeypatch):
+def test_an_edit_is_seen_wherever_the_code_leads(modules, case):
     code, edit = EDITS[case]
-    if case == "a mixin":
-        monkeypatch.setitem(globals(), "MODEL", MODEL.replace("Own(", "Own(M, "))
     first = fingerprint(modules, **code)
     assert first == fingerprint(modules, **code)
     assert first != fingerprint(modules, **code, edit=edit)
@@ -118,9 +116,10 @@ def test_an_edit_that_cannot_matter_is_not_seen(modules, edit):
 
 def test_compiling_and_caching_change_nothing(modules):
     top = "@functools.cache\n@numba.njit\ndef helper(x): return x"
-    before = fingerprint(modules, top, "helper(1)")
-    sys.modules["mine"].helper(1)
-    assert fingerprint_of(sys.modules["mine"].Own()) == before
+    member = "@functools.cached_property\n    def kept(self): return helper(1)"
+    before = fingerprint(modules, top, member=member)
+    model = sys.modules["mine"].Own()
+    assert model.kept == 1 and fingerprint_of(model) == before
 
 
 def test_an_installed_package_is_followed_only_if_it_defines_a_part(modules, monkeypatch):
