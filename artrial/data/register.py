@@ -8,9 +8,7 @@ import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.data.patients import Patients
-
-#: Times this close, as a share of their size, are the same time. It absorbs rounding only.
-ROUNDING = 1e-9
+from artrial.data.ties import ROUNDING as ROUNDING
 
 
 class Register:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from artrial.analysis.arms import arm_named
+from artrial.analysis.arms import arm_named, roles_present
 from artrial.analysis.conditional.final import Conditional
 from artrial.analysis.conditional.landmark import survivors
 from artrial.analysis.survival.comparison import curves_by_arm
@@ -17,9 +17,8 @@ from artrial.base.errors import SpecError
 from artrial.data.estimates import Estimates
 from artrial.data.patients import Patients
 from artrial.reader.files import Source
-from artrial.reader.layout import Layout, as_layout
+from artrial.reader.layout import Layout
 from artrial.reader.reading import read_patients
-from artrial.reader.roles import name_of, open_patients
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -27,6 +26,7 @@ class ConditionalEstimates(Estimates):
     """The estimates of `analyze_conditional`, and the whole curves."""
 
     curves: pd.DataFrame  #: the steps of each arm's curve, in time beyond each landmark
+    time_unit: str | None = None  #: if the file or its layout said
 
 
 def analyze_conditional(
@@ -45,8 +45,9 @@ def analyze_conditional(
 ) -> ConditionalEstimates:
     """Estimate and compare survival among the patients who outlive each landmark.
 
-    The methods are those of Jung, Lee and Chow (2018). What cannot be estimated is NaN, with a
-    note that says why.
+    The methods are those of Jung, Lee and Chow (2018). Each arm's median time beyond the landmark
+    is the quantity `median_residual_life`. What cannot be estimated is NaN, with a note that says
+    why.
 
     Parameters
     ----------
@@ -66,8 +67,23 @@ def analyze_conditional(
         "breslow" and False give the paper's Cox model and rank tests; the defaults are R's.
     include_landmark
         Keep the patients whose time equals the landmark.
+    confidence_level
+        The coverage of the intervals.
+    layout
+        Which column holds what.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> trial = pd.DataFrame({"time": [2, 4, 6, 20, 22, 24], "event": 1})
+    >>> found = artrial.analyze_conditional(trial, landmarks=[0, 5], at=[12])
+    >>> found.find(quantity="median_residual_life", landmark=0).estimate
+    13.0
+    >>> found.find(quantity="conditional_survival", method="delta", landmark=5).estimate
+    0.75
     """
-    patients = read_patients(data, layout, needs=_needs(data, layout), covariates=covariates)
+    needs = roles_present(data, layout, "arm")
+    patients = read_patients(data, layout, needs=needs, covariates=covariates)
     analysis = Conditional(
         landmarks=listed(landmarks),
         at=listed(at),
@@ -99,16 +115,8 @@ def analyze_conditional(
             " Give --include-landmark to keep them."
         )
     return ConditionalEstimates(
-        rows=found.rows, notes=found.notes, curves=_curve_table(left)
+        rows=found.rows, notes=found.notes, curves=_curve_table(left), time_unit=patients.time_unit
     ).announced()
-
-
-def _needs(data: Source | Patients, layout: Layout | None) -> tuple[str, ...]:
-    """An arm column is optional, but one that is there is held to the usual checks."""
-    if isinstance(data, Patients):
-        return ()
-    layout = as_layout(layout)
-    return ("arm",) if name_of(open_patients(data, layout, []), layout, "arm") else ()
 
 
 def _curve_table(left: dict[float, Patients]) -> pd.DataFrame:
@@ -116,8 +124,7 @@ def _curve_table(left: dict[float, Patients]) -> pd.DataFrame:
     for landmark, patients in left.items():
         for arm, curve in zip(patients.arms, curves_by_arm(patients), strict=True):
             if np.isfinite(curve.last_time):
-                steps = step_table(
-                    curve.time - landmark, curve.survival, curve.last_time - landmark
-                )
+                beyond = (np.append(curve.time, curve.last_time) - landmark).clip(0)
+                steps = step_table(beyond[:-1], curve.survival, beyond[-1])
                 tables.append(pd.DataFrame({"group": arm, "landmark": landmark, **steps}))
     return pd.concat(tables, ignore_index=True)

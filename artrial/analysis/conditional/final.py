@@ -16,7 +16,7 @@ from artrial.data.patients import Patients
 
 
 class Conditional(Analysis):
-    """Survival, restricted means, rank tests and a Cox model among those left at each landmark."""
+    """Medians, survival, means, rank tests and a Cox model among those left at each landmark."""
 
     kind: Literal["conditional"] = "conditional"
     landmarks: Distinct[NonNegative] = Field(
@@ -44,6 +44,7 @@ class Conditional(Analysis):
                 include_landmark=self.include_landmark,
             )
             left.add_counts()
+            left.add_median(self.variance)
             left.add_survival(self.at, self.variance)
             for horizon in self.at:
                 left.add_restricted_mean(horizon)

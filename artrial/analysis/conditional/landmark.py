@@ -2,15 +2,24 @@
 
 import math
 
-from artrial.analysis.survival.comparison import ArmComparison, curves_by_arm, with_interval
+from artrial.analysis.survival.comparison import (
+    ArmComparison,
+    curves_by_arm,
+    with_interval,
+    with_ties,
+)
 from artrial.analysis.survival.kaplan_meier import Variance
 from artrial.data.patients import Patients
+from artrial.data.ties import earliest, latest
 
 
 def survivors(patients: Patients, landmark: float, include_landmark: bool) -> Patients:
     """The patients followed beyond a landmark, or with `include_landmark`, at least up to it."""
+    patients = with_ties(patients)
     time = patients.time
-    return patients.take(time >= landmark if include_landmark else time > landmark)
+    return patients.take(
+        time >= earliest(landmark) if include_landmark else time > latest(landmark)
+    )
 
 
 class LandmarkComparison(ArmComparison):
@@ -36,11 +45,25 @@ class LandmarkComparison(ArmComparison):
             for quantity, count in (("at_risk", len(events)), ("events", events.sum())):
                 self.rows.append(self.row(quantity, "count", name)._replace(estimate=float(count)))
 
+    def add_median(self, variance: Variance) -> None:
+        """The median time lived beyond the landmark in each arm, with its interval."""
+        for name, curve in zip(self.arms, self.curves, strict=True):
+            row = self.row("median_residual_life", "brookmeyer_crowley", name)
+            if math.isinf(curve.last_time):
+                self.note(f"Nobody is at risk in arm '{name}'.")
+            else:
+                found = curve.median(), *curve.median_interval(self.z, variance)
+                median, lower, upper = (max(time - self.landmark, 0.0) for time in found)
+                row = row._replace(estimate=median, lower=lower, upper=upper)
+                if math.isnan(median):
+                    self.note(f"Survival in arm '{name}' stays above a half, so it has no median.")
+            self.rows.append(row)
+
     def add_survival(self, times: tuple[float, ...], variance: Variance) -> None:
         """S(t | t0) = S(t0 + t) / S(t0) in each arm, with both intervals, and the differences."""
         widenings = self._fieller_widenings(variance)
         for time in times:
-            by_delta, end = [], self.since_entry(time)
+            by_delta, end = [], self.landmark + time
             for arm, curve in enumerate(self.curves):
                 delta = self.row("conditional_survival", "delta", self.arms[arm], time)
                 fieller = self.row("conditional_survival", "fieller", self.arms[arm], time)
@@ -70,11 +93,10 @@ class LandmarkComparison(ArmComparison):
 
         a(t0), the variance of log S(t0), comes from the events before the landmark.
         """
-        until = self.landmark
-        if self._include_landmark:
-            until = math.nextafter(until, -math.inf)
-        rooms = [
-            1 - self.z**2 * float(curve.log_variance(until, variance))
-            for curve in curves_by_arm(self._everyone)
-        ]
+        rooms = []
+        for curve in curves_by_arm(self._everyone):
+            until = self.landmark
+            if self._include_landmark:
+                until = curve.time[curve.time < earliest(until)].max(initial=-math.inf)
+            rooms.append(1 - self.z**2 * float(curve.log_variance(until, variance)))
         return [room**-0.5 if room > 0 else math.inf for room in rooms]

@@ -39,6 +39,7 @@ class LagEstimates(Estimates):
     curves: pd.DataFrame  #: each arm's survival, observed and under the unadjusted fit
     patients: pd.DataFrame  #: each patient's chance of an event before the lag
     groups: pd.DataFrame  #: the regression tree's groups; empty without covariates
+    time_unit: str | None = None  #: if the file or its layout said
 
 
 def analyze_lag(
@@ -75,7 +76,8 @@ def analyze_lag(
     covariates
         Columns for the adjusted fit and the regression tree.
     bootstrap, permutations
-        Resamples for the intervals, and for the test of no effect. 0 skips them.
+        Resamples for the intervals, and for the test of no effect. 0 skips them. A 95% interval
+        needs at least 39 resamples.
     search
         "global" tries every lag up to `max_lag`. The paper's "quasi-newton" and "nelder-mead"
         find a local maximum from `start_lag`.
@@ -89,6 +91,17 @@ def analyze_lag(
         The longest lag searched. By default, the 80th percentile of the event times.
     workers, scheduler
         Local processes (by default one per core), or a Dask scheduler. They change no result.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> untreated = np.linspace(1, 12, 30)
+    >>> treated = untreated + 2 * np.maximum(untreated - 4, 0)  # thrice as long beyond time 4
+    >>> arms = np.repeat(["old", "new"], 30)
+    >>> trial = pd.DataFrame({"arm": arms, "time": np.append(untreated, treated), "event": 1})
+    >>> found = artrial.analyze_lag(trial, treated="new", bootstrap=0, permutations=0)
+    >>> round(found.find(quantity="lag").estimate)
+    4
     """
     settings = Settings(
         bootstrap=bootstrap,
@@ -135,6 +148,7 @@ def analyze_lag(
         curves=curve_table(trial, fits["unadjusted"]),
         patients=patient_table(trial, probability, leaves),
         groups=groups,
+        time_unit=trial.patients.time_unit,
     ).announced()
 
 

@@ -4,6 +4,7 @@ from typing import Literal
 
 from artrial.analysis.final import Analysis, adjusted_for
 from artrial.analysis.lag.settings import Settings
+from artrial.analysis.resamples import can_reject
 from artrial.base.errors import SpecError, listing, suggest
 from artrial.base.spec import Distinct, Name, Positive, Whole
 from artrial.data.estimates import Estimates
@@ -23,7 +24,7 @@ class Lag(Analysis):
 
     def model_post_init(self, context: object) -> None:
         self._settings(seed=0)
-        if 0 < self.permutations <= 1 / (1 - self.confidence_level) - 1:
+        if self.permutations and not can_reject(self.permutations, self.confidence_level):
             raise SpecError("permutations", "are too few for the test ever to reject. Give more.")
 
     def run(self, patients: Patients, *, reference: str, seed: int) -> Estimates:

@@ -1,6 +1,5 @@
 """The bootstrap and the permutation test. Resample i depends only on the seed and i."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,6 +11,7 @@ from artrial.analysis.lag.fit import OPTIMISERS, fit_in_stages, fit_models
 from artrial.analysis.lag.likelihood import Likelihood
 from artrial.analysis.lag.sample import ACCELERATION, LAG, Sample
 from artrial.analysis.lag.settings import Settings
+from artrial.analysis.resamples import permutation_p_value
 from artrial.base.arrays import Floats
 from artrial.base.errors import ConvergenceError
 from artrial.base.workers import map_tasks
@@ -57,17 +57,10 @@ def permutation_p_values(sample: Sample, settings: Settings, **pool: Any) -> Flo
 
 
 def curtailed_p_value(sample: Sample, settings: Settings) -> float:
-    """The p-value of the first statistic, stopping once the test can no longer reject.
-
-    The verdict is that of all the permutations. Stopped at the h-th as large in l, p is h / l.
-    """
-    observed, as_large = statistics(sample, settings)[0], 0
-    hopeless = math.floor((1 - settings.confidence_level) * (1 + settings.permutations)) + 1
-    for index in range(settings.permutations):
-        as_large += bool(_permuted(sample, settings, index)[0] >= observed - _TIE)
-        if as_large == hopeless:
-            return as_large / (index + 1)
-    return (1 + as_large) / (1 + settings.permutations)
+    """The p-value of the first statistic, stopping once the test can no longer reject."""
+    least, count = statistics(sample, settings)[0] - _TIE, settings.permutations
+    as_large = (bool(_permuted(sample, settings, index)[0] >= least) for index in range(count))
+    return permutation_p_value(as_large, count, curtail_at=settings.confidence_level)
 
 
 def _refit(sample: Sample, settings: Settings, index: int) -> dict[str, Floats] | None:

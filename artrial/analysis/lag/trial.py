@@ -10,10 +10,13 @@ from artrial.analysis.lag.climb import ACCELERATION_LIMIT
 from artrial.analysis.lag.fit import Fit, fit_models
 from artrial.analysis.lag.sample import ACCELERATION, make_sample
 from artrial.analysis.lag.settings import Settings
+from artrial.analysis.resamples import fewest_resamples, percentile_interval, too_few_note
+from artrial.analysis.survival.comparison import with_ties
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, SpecError
 from artrial.data.estimates import NAN, Estimate, Estimates
 from artrial.data.patients import Patients
+from artrial.data.ties import latest
 
 _EVENTS_PER_PARAMETER = 3  # with fewer, the fit can make all their residuals coincide
 
@@ -31,7 +34,7 @@ class LagTrial:
     ) -> None:
         self.arms, self.covariates, self.settings = (control, treated), list(covariates), settings
         positions = [patients.arms.index(arm) for arm in self.arms]
-        self.patients = patients.take(np.isin(patients.arm, positions))
+        self.patients = with_ties(patients.take(np.isin(patients.arm, positions)))
         self.treated = self.patients.arm == positions[1]
         self.notes: list[str] = []
         self._check_events()
@@ -90,7 +93,7 @@ class LagTrial:
 
     def _spread(self, resamples: Floats) -> Floats:
         """The standard error and the percentile interval of each parameter."""
-        wanted, tail = self.settings.bootstrap, (1 - self.settings.confidence_level) / 2
+        wanted, level = self.settings.bootstrap, self.settings.confidence_level
         if len(resamples) < wanted:
             self.notes.append(
                 f"{wanted - len(resamples)} of {wanted} resamples could not be fitted, as when a"
@@ -98,17 +101,14 @@ class LagTrial:
             )
         if len(resamples) < 2:
             return np.array(NAN)
-        if len(resamples) * tail < 1:
-            self.notes.append(
-                f"{len(resamples)} resamples are too few: the bootstrap intervals are too narrow."
-            )
+        if len(resamples) < fewest_resamples(level):
+            self.notes.append(too_few_note(len(resamples), level))
         if (np.abs(resamples[:, ACCELERATION]) > 0.999 * ACCELERATION_LIMIT).any():
             self.notes.append(
                 "In some resamples the acceleration is unbounded, so its standard error means"
                 f" little. Read an interval's end at ±{ACCELERATION_LIMIT:g} as infinite."
             )
-        limits = np.quantile(resamples, [tail, 1 - tail], axis=0)
-        return np.vstack([resamples.std(axis=0, ddof=1), limits])
+        return np.vstack([resamples.std(axis=0, ddof=1), percentile_interval(resamples, level)])
 
     def _check_events(self) -> None:
         time, event = self.patients.time, self.patients.event
@@ -122,7 +122,7 @@ class LagTrial:
                 f"The lag model needs events at {needed} or more different times after 0, and has"
                 f" {len(event_time)}. Each covariate needs {_EVENTS_PER_PARAMETER} of them."
             )
-        if (self.settings.max_lag or 0) >= event_time[-1]:
+        if latest(self.settings.max_lag or 0.0) >= event_time[-1]:
             raise SpecError(
                 "max_lag",
                 f"got {self.settings.max_lag:g}, but the last event is at"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from decimal import Decimal
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from artrial.analysis.survival.cox import Ties, fit_cox
 from artrial.analysis.survival.kaplan_meier import KaplanMeier, kaplan_meier
 from artrial.analysis.survival.rank_tests import RankWeights, RiskTable, risk_table
-from artrial.base.errors import ConvergenceError, listing
+from artrial.base.errors import ConvergenceError
 from artrial.data.estimates import NAN, Estimate, Estimates, contrast, normal_quantile
 from artrial.data.patients import Patients
+from artrial.data.ties import tied
 
 
 class ArmComparison:
@@ -25,7 +26,7 @@ class ArmComparison:
     def __init__(
         self, patients: Patients, reference: str, confidence_level: float, landmark: float = NAN
     ) -> None:
-        self.patients, self.arms = patients, patients.arms
+        self.patients, self.arms = with_ties(patients), patients.arms
         self.reference = self.arms.index(reference)
         self.others = [arm for arm in range(len(self.arms)) if arm != self.reference]
         self.confidence_level, self.z = confidence_level, normal_quantile(confidence_level)
@@ -65,23 +66,25 @@ class ArmComparison:
         names = [*map(self._contrast, self.others), *covariates]
         in_arm = self.patients.arm[:, None] == np.array(self.others, int)
         x = np.column_stack([in_arm, self.patients.covariate_matrix(list(covariates))])
-        rows = {name: self.row("log_hazard_ratio", "cox", name) for name in names}
-        varies = (x != x[:1]).any(axis=0)
-        terms = [name for name, kept in zip(names, varies, strict=True) if kept]
-        if len(terms) < len(names):
-            constant = listing(f"'{name}'" for name in names if name not in terms)
-            self.note(f"The Cox model leaves out {constant}: the same for every patient at risk.")
-        if terms:
-            time, event = self.patients.time, self.patients.event
-            try:
-                fit = fit_cox(time, event, x[:, varies], ties=ties, names=terms)
-            except ConvergenceError as error:
-                self.note(str(error))
-            else:
-                found = zip(terms, fit.coefficients.tolist(), fit.se.tolist(), strict=True)
-                for name, estimate, se in found:
-                    rows[name] = rows[name].with_wald(estimate, se, self.confidence_level)
-        self.rows += rows.values()
+        rows = [self.row("log_hazard_ratio", "cox", name) for name in names]
+        if not rows:
+            return
+        try:
+            fit = fit_cox(self.patients.time, self.patients.event, x, ties=ties, names=names)
+        except ConvergenceError as error:
+            self.rows += rows
+            self.note(str(error))
+        else:
+            found = zip(rows, fit.coefficients.tolist(), fit.se.tolist(), strict=True)
+            self.rows += [row.with_wald(beta, se, self.confidence_level) for row, beta, se in found]
+            for problem in fit.problems:
+                self.note(f"{problem} The other terms are estimated as usual.")
+        with_events = set(self.patients.arm[self.patients.event].tolist())
+        if len(with_events) > 1 and self.reference not in with_events:
+            self.note(
+                f"The reference arm '{self.arms[self.reference]}' has no events, so no hazard ratio"
+                " against it is finite. To compare the other arms, choose one with --versus."
+            )
 
     def add_restricted_mean(self, horizon: float) -> None:
         """The mean time lived within the horizon in each arm, and the differences."""
@@ -89,7 +92,7 @@ class ArmComparison:
         for arm, curve in enumerate(self.curves):
             row = self.row("restricted_mean", "kaplan_meier", self.arms[arm], horizon)
             if self.is_followed(arm, horizon):
-                area, se = curve.restricted_mean(self.since_entry(horizon))
+                area, se = curve.restricted_mean(self.origin + horizon)
                 row = with_interval(row, area - self.origin, se, self.z * se, highest=horizon)
             rows.append(row)
         self.rows += rows + self.differences(rows)
@@ -108,14 +111,10 @@ class ArmComparison:
             for arm in self.others
         ]
 
-    def since_entry(self, time: float) -> float:
-        """The landmark plus `time`, added as written, so that 0.7 + 0.1 reaches an event at 0.8."""
-        return float(Decimal(str(self.origin)) + Decimal(str(time)))
-
     def is_followed(self, arm: int, time: float) -> bool:
         """Whether the arm's curve is known so far. If not, a note says why."""
         curve, name = self.curves[arm], self.arms[arm]
-        if curve.reaches(self.since_entry(time)):
+        if curve.reaches(self.origin + time):
             return True
         if math.isinf(curve.last_time):
             self.note(f"Nobody is at risk in arm '{name}'.")
@@ -140,6 +139,12 @@ class ArmComparison:
 
     def _contrast(self, arm: int) -> str:
         return contrast(self.arms[arm], self.arms[self.reference])
+
+
+def with_ties(patients: Patients) -> Patients:
+    """The patients, with follow-up times that differ by rounding alone made equal."""
+    time = tied(patients.time)
+    return patients if time is patients.time else replace(patients, time=time)
 
 
 def curves_by_arm(patients: Patients) -> list[KaplanMeier]:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from artrial.base.arrays import Bools, Floats, Ints
+from artrial.data.ties import tied
 
 RankWeights = Literal["logrank", "gehan", "prentice"]
 
@@ -63,6 +64,7 @@ class RiskTable:
 
 def risk_table(time: Floats, event: Bools, group: Ints, groups: int) -> RiskTable:
     """Count by group, where `group` runs from 0 to `groups` - 1."""
+    time = tied(time)
     event_time = np.unique(time[event])
     cell = np.searchsorted(event_time, time, side="right") * groups + group
     size = (len(event_time) + 1) * groups

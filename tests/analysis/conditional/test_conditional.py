@@ -87,6 +87,45 @@ def test_times_are_added_as_written():
     assert analyze_conditional(data, landmarks=[0.7], at=[0.1]).find(method="delta").estimate == 0.5
 
 
+def arm_without_events():
+    time, event = [1, 3, 5, 9, 2, 6, 8, 9, 7, 9], [1, 1, 1, 0, 1, 1, 0, 0, 0, 0]
+    return pd.DataFrame({"arm": list("AAAABBBBCC"), "time": time, "event": event})
+
+
+def test_an_arm_without_events_leaves_the_other_contrast_as_r_gives_it():
+    found = analyze_conditional(arm_without_events())
+    assert found.find(method="cox", group="B vs A")[5:7] == approx((-0.7752, 0.9314), abs=5e-5)
+    assert np.isnan(found.find(method="cox", group="C vs A")[5:]).all()
+    assert np.isnan(found.find(quantity="median_residual_life", group="C")[5:]).all()
+
+
+def test_a_reference_without_events_leaves_the_covariates_and_says_what_to_do():
+    data = arm_without_events().assign(age=[5, 1, 4, 2, 3, 6, 1, 4, 2, 3])
+    found, turned = (analyze_conditional(data, covariates=["age"], versus=arm) for arm in "CA")
+    assert found.find(group="age")[5:7] == approx(turned.find(group="age")[5:7])
+    assert np.isnan([found.find(method="cox", group=f"{arm} vs C").estimate for arm in "AB"]).all()
+    assert any("reference arm 'C' has no events" in note for note in found.notes)
+
+
+def test_times_that_differ_by_rounding_are_tied_as_in_r():
+    entry, contact = [0.1, 0.0, 0.4, 0.2, 0.3, 0.1], [0.4, 0.3, 0.7, 0.5, 1.2, 1.5]
+    columns = {"arm": list("AABBAB"), "event": [1, 0, 0, 1, 1, 0]}
+    data = pd.DataFrame({"entry": entry, "last_contact": contact, **columns})
+    found = analyze_conditional(data, at=[0.3])
+    assert [found.find(method="delta", group=arm).estimate for arm in "AB"] == approx([2 / 3] * 2)
+    assert found.find(method="logrank").estimate == approx(0.3846, abs=5e-5)
+    assert found.find(method="cox").estimate == approx(-0.6931, abs=5e-5)
+    assert found.find(quantity="restricted_mean", group="A").se == 0
+
+
+def test_the_median_counts_from_the_landmark():
+    data = pd.DataFrame({"time": [2, 4, 6, 20, 22, 24], "event": 1})
+    found = analyze_conditional(data, landmarks=[0, 3], variance="greenwood")
+    start, later = (found.find(quantity="median_residual_life", landmark=at) for at in (0, 3))
+    assert (start.estimate, start.lower, start.upper) == (13, 2, np.inf)  # as in R
+    assert (later.estimate, later.lower) == (17, 1)
+
+
 def test_what_cannot_be_estimated_is_blank_with_a_reason(trial):
     trial.loc[(trial.arm == "c") & (trial.time > 20), "event"] = 0
     found = analyze_conditional(trial, landmarks=[0, 20, 500, 20], at=[5, 400])

@@ -99,15 +99,40 @@ def test_divergence_is_raised_exactly_when_the_estimate_is_infinite():
                 fit_cox(time, event, x)
 
 
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("spared", [0, 2])
+def test_a_group_without_events_is_as_if_absent_for_the_other_terms(seed, spared):
+    """Group 0 is the reference, so without its events only the covariate has an estimate."""
+    time, event, x = random_trial(seed)
+    group, clusters = np.arange(80) % 3, np.arange(80) // 2
+    x, kept = np.column_stack([group == 1, group == 2, x[:, 1]]), group != spared
+    fit = fit_cox(time, event & kept, x, clusters=clusters)
+    rest = fit_cox(time[kept], event[kept], x[kept][:, [0, 2]], clusters=clusters[kept])
+    unknown = np.array([np.nan if spared == 0 else 1, np.nan, 1])
+    assert fit.coefficients == approx(rest.coefficients[[0, 0, 1]] * unknown, nan_ok=True)
+    assert fit.se == approx(rest.se[[0, 0, 1]] * unknown, nan_ok=True)
+
+
+def test_strata_are_compared_only_within_themselves():
+    time, event, x = random_trial(6)
+    twice = [np.concatenate(pair) for pair in ((time, 7 * time), (event, event), (x, x + 3))]
+    one, both = fit_cox(time, event, x), fit_cox(*twice, strata=np.arange(160) // 80)
+    assert both.coefficients == approx(one.coefficients)
+    assert both.covariance == approx(one.covariance / 2)
+
+
 def test_failures_name_their_terms():
     time, event, x = random_trial(5)
     names = ["arm", "age", "other"]
-    with pytest.raises(ConvergenceError, match="cannot estimate 'age', 'other'"):
-        fit_cox(time, event, np.column_stack([x, 2 * x[:, 1]]), names=names)
-    with pytest.raises(ConvergenceError, match="cannot estimate 'other'"):
-        fit_cox(time, event, np.column_stack([x, np.full(len(x), 0.1)]), names=names)
-    with pytest.raises(ConvergenceError, match="diverges: the hazard ratio for 'arm' tends"):
-        fit_cox(time, event & (x[:, 0] == 0), x, names=names[:2])
+    for events, other, lost, words in (
+        (event, 2 * x[:, 1], [1, 2], "cannot estimate 'age', 'other'"),
+        (event, np.full(len(x), 0.1), [2], "cannot estimate 'other'"),
+        (event & (x[:, 0] == 0), x[:, 1] ** 2, [0], "diverges: the hazard ratio for 'arm' tends"),
+    ):
+        fit = fit_cox(time, events, np.column_stack([x, other]), names=names)
+        assert np.flatnonzero(np.isnan(fit.coefficients)).tolist() == lost
+        assert np.flatnonzero(np.isnan(fit.se)).tolist() == lost
+        assert len(fit.problems) == 1 and words in fit.problems[0]
     with pytest.raises(ConvergenceError, match="no events"):
         fit_cox(time, np.zeros(len(time), bool), x)
     with pytest.raises(InputError, match="Did you mean 'efron'"):

@@ -6,6 +6,11 @@ from pytest import approx
 from artrial.analysis.survival.kaplan_meier import kaplan_meier
 
 CURVE = kaplan_meier(np.array([9.0, 1, 1, 6, 6, 8]), np.array([0, 1, 0, 1, 1, 0], bool))
+R_MEDIANS = {
+    "lung": (310, 284, 361),
+    "veteran": (80, 52, 100),
+    "oak": (11.334702, 10.119097, 12.648871),
+}
 
 
 def test_curve_and_errors_match_algebra():
@@ -43,6 +48,27 @@ def test_without_censoring_the_answers_are_sample_moments(seed):
     for horizon in (7.5, 20):
         cut = np.minimum(time, horizon)
         assert curve.restricted_mean(horizon) == approx((cut.mean(), cut.std() / np.sqrt(40)))
+
+
+@pytest.mark.parametrize(
+    ("time", "event", "median"),
+    [
+        ([2, 4, 6, 20, 22, 24], [1, 1, 1, 1, 1, 1], 13),
+        ([2, 4, 6, 20, 22], [1, 1, 1, 1, 1], 6),
+        ([2, 6, 9, 9], [1, 1, 0, 0], 7.5),
+        ([2, 6, 9], [1, 0, 0], np.nan),
+    ],
+)
+def test_the_median_is_the_middle_of_any_stay_at_a_half(time, event, median):
+    assert kaplan_meier(time, event).median() == approx(median, nan_ok=True)
+
+
+def test_medians_and_their_intervals_match_r(shared):
+    """quantile(survfit(Surv(time, event) ~ 1, conf.type = "log-log"), 0.5)"""
+    for name, expected in R_MEDIANS.items():
+        data = pd.read_csv(shared / "data" / "survival" / f"{name}.csv")
+        curve = kaplan_meier(data.time, data.event)
+        assert (curve.median(), *curve.median_interval(1.959964, "greenwood")) == approx(expected)
 
 
 def test_restricted_means_match_r(shared):
