@@ -1,9 +1,11 @@
-"""The two-stage estimators: `python benchmarks/smart.py speed` or `... coverage`."""
+"""The two-stage estimators: `python benchmarks/smart.py speed`, `coverage` or `small`."""
 
 import argparse
+import itertools
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,13 +13,15 @@ import timing
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
+from artrial.analysis.conditional.final import Conditional
 from artrial.analysis.smart.analyze import analyze_smart
 from artrial.analysis.smart.final import ResidualLife, Smart
+from artrial.analysis.smart.regimens import find_regimens
 from artrial.analysis.smart.survival import ESTIMATORS
 from artrial.base.errors import Note
 from artrial.data.patients import Patients
 
-TESTS = ("logrank", "robust_logrank", "weighted_cox")
+TESTS = ("logrank", "robust_logrank", "weighted_cox", "cumulative_hazard_ratio")
 SWITCH = 0.2
 
 
@@ -85,7 +89,7 @@ def speed() -> None:
         )
 
     plans = {name: Smart(at=[1], methods=[name]) for name in ESTIMATORS}
-    plans |= {name: Smart(tests=[name]) for name in TESTS}
+    plans |= {name: Smart(at=[1], tests=[name]) for name in TESTS}
     for name in ("ldt", "sandwich", "inversion", "wrse"):
         plans[f"residual life, {name}"] = ResidualLife(landmarks=[0.3], methods=[name])
     rows = {}
@@ -96,24 +100,41 @@ def speed() -> None:
     columns = ["seconds", "times that of 10,000", "MB", "times that of 10,000"]
     print(pd.DataFrame(rows.values(), list(rows), columns).round(2).to_string())
 
+    for size in (100, 400):
+        trials = [draw_trial(rng, size, gains=(3, 3)) for _ in range(40)]
+        rivals = {
+            test: lambda test=test, trials=trials: [
+                Smart(tests=[test]).run(each, reference="A1", seed=0) for each in trials
+            ]
+            for test in ("robust_logrank", "permutation")
+        }
+        for test, (seconds, ratio) in timing.in_turns(rivals, 3).items():
+            print(f"{test}, a simulated trial of {size}: {25 * seconds:.1f} ms, {ratio:.1f} times")
+        real = partial(analyze_smart, trials[0], at=[1], methods=["wrse"], tests=["permutation"])
+        print(f"analyze smart with 999 permutations: {cpu_seconds(real, 3):.2f} s")
+
+
+def survival(time: float, gain: float, *, drift: bool) -> float:
+    """Under a regimen that multiplies its responders' remaining life by `gain`."""
+    means, switched = (
+        np.array([0.4, 1.2] if drift else [0.8]),
+        min(time, SWITCH + (time - SWITCH) / gain),
+    )
+    return float((np.exp(-time / means) + np.exp(-switched / means)).mean() / 2)
+
 
 def true_values(drift: bool) -> dict[str, float]:
     """For A1/B1, whose responders' remaining life is doubled."""
-    means = np.array([0.4, 1.2] if drift else [0.8])
-
-    def survival(t: float) -> float:
-        switched = min(t, SWITCH + (t - SWITCH) / 2)
-        return float((np.exp(-t / means) + np.exp(-switched / means)).mean() / 2)
-
+    curve = partial(survival, gain=2, drift=drift)
     return {
-        "survival": survival(1.0),
-        "restricted_mean": quad(survival, 0, 2, points=[SWITCH])[0],
-        "median_residual_life": brentq(lambda t: survival(t) - survival(0.3) / 2, 0.3, 9) - 0.3,
+        "survival": curve(1.0),
+        "restricted_mean": quad(curve, 0, 2, points=[SWITCH])[0],
+        "median_residual_life": brentq(lambda t: curve(t) - curve(0.3) / 2, 0.3, 9) - 0.3,
     }
 
 
 def coverage(trials: int) -> None:
-    """Bias and coverage with and without 1/p weights, and the size of the tests."""
+    """Bias and coverage with and without 1/p weights."""
     rng = np.random.default_rng(1)
     plans = [
         Smart(at=[1], horizon=2, methods=["naive", "ipmw", "pa", "ldt", "ipcwle", "rale", "wrse"]),
@@ -133,29 +154,66 @@ def coverage(trials: int) -> None:
     table = pd.DataFrame(rows, columns=["case", "quantity", "method", "bias", "coverage"])
     print(table.groupby(["quantity", "method", "case"]).mean().unstack().round(3).to_string())
 
-    plan, sizes = Smart(at=[1], tests=TESTS), {}
-    for size, gain in [(100, 3), (400, 3), (400, 1), (400, 0.3)]:
-        results = [
-            plan.run(draw_trial(rng, size, gains=(gain, gain)), reference="A1", seed=0).table
-            for _ in range(trials)
+
+def small_trials(trials: int) -> None:
+    """How coverage falls with the size of the trial, for A1/B1 and for its ratio to A1/B2."""
+    median = true_values(drift=False)["median_residual_life"]
+    doubled, tripled = (-np.log(survival(1.0, gain, drift=False)) for gain in (2, 3))
+    truth = {
+        ("median_residual_life", "A1/B1"): median,
+        ("log_cumulative_hazard_ratio", "A1/B2 vs A1/B1"): np.log(tripled / doubled),
+        ("log_cumulative_hazard_ratio", "A2/B1 vs A1/B1"): 0.0,
+    }
+    plans = [
+        Smart(at=[1], tests=["cumulative_hazard_ratio"]),
+        ResidualLife(landmarks=[0.3], methods=["inversion", "ldt", "sandwich", "wrse"]),
+        ResidualLife(landmarks=[0.3], methods=["bootstrap"], bootstrap=39),
+    ]
+    rng, rows = np.random.default_rng(2), []
+    for size, number in itertools.product((100, 400, 1600), range(trials)):
+        patients = draw_trial(rng, size)
+        found = [
+            row for plan in plans for row in plan.run(patients, reference="A1", seed=number).rows
         ]
-        table = pd.concat(results).fillna({"group": "all"}).dropna(subset="p_value")
-        table = table[
-            table.group.isin(["A1/B2 vs A1/B1", "A2/B1 vs A1/B1", "all", "equal survival"])
-        ]
-        sizes[f"n {size}, gain {gain}"] = (
-            (table.p_value < 0.05).groupby([table.method, table.group]).mean()
+        for row in found:
+            if (true := truth.get((row.quantity, row.group))) is not None:
+                covers = np.nan if np.isnan(row.lower) else float(row.lower <= true <= row.upper)
+                rows.append((size, row.method, row.group, covers))
+        rows.append(
+            (size, "effective deaths", "", find_regimens(patients)[0].effective_deaths(0.3))
         )
-    print(pd.DataFrame(sizes).round(3).to_string())
+        rows.append((size, "brookmeyer_crowley", "one stage", float(covers_median(rng, size // 2))))
+    table = pd.DataFrame(rows, columns=["patients", "method", "group", "covers"])
+    grouped = table.groupby(["method", "group", "patients"]).covers
+    print(grouped.mean().unstack().round(3).to_string())
+    print("Share of trials without an interval:")
+    print((1 - grouped.count() / trials).unstack().round(3).to_string())
+
+
+def covers_median(rng: np.random.Generator, size: int) -> bool:
+    """For one arm of `analyze conditional`, with the same lives and censoring but no responses."""
+    life, censoring = rng.exponential(0.8, size), rng.uniform(0, 5, size)
+    arm = Patients(
+        arms=("A",),
+        arm=np.zeros(size, int),
+        time=np.minimum(life, censoring),
+        event=life <= censoring,
+    )
+    row = (
+        Conditional(landmarks=[0.3])
+        .run(arm, reference="A", seed=0)
+        .find(method="brookmeyer_crowley")
+    )
+    return row.lower <= 0.8 * np.log(2) <= row.upper
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", nargs="?", choices=["speed", "coverage"], default="speed")
-    parser.add_argument("--trials", type=int, default=2000, help="for coverage")
+    parser.add_argument("what", nargs="?", choices=["speed", "coverage", "small"], default="speed")
+    parser.add_argument("--trials", type=int, default=2000, help="for coverage and small")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", Note)
     if arguments.what == "speed":
         speed()
     else:
-        coverage(arguments.trials)
+        {"coverage": coverage, "small": small_trials}[arguments.what](arguments.trials)

@@ -14,7 +14,9 @@ from artrial.cli.options import (
     Items,
     OutputFormat,
     PlotFile,
+    Scheduler,
     Seed,
+    WorkerCount,
     names,
     number,
     numbers,
@@ -65,7 +67,11 @@ def smart(
     ] = None,
     tests: Annotated[
         Items,
-        Option(metavar="A,B|none", help="Any of logrank, robust_logrank, weighted_cox."),
+        Option(
+            metavar="A,B|none",
+            help="Any of permutation, logrank, robust_logrank, weighted_cox, "
+            "cumulative_hazard_ratio.",
+        ),
     ] = None,
     covariates: Covariates = None,
     weighted: Weighted = False,
@@ -73,6 +79,13 @@ def smart(
     ties: Annotated[
         str, Option(metavar="efron|breslow", help="breslow gives the papers' forms of the tests.")
     ] = "efron",
+    permutations: Annotated[
+        int | None, Option(metavar="N", help="For the permutation test.", show_default="999")
+    ] = None,
+    seed: Seed = 0,
+    adjust_for: Annotated[
+        Items, Option(metavar="A,B", help="Baseline covariates, for the cumulative hazard ratio.")
+    ] = None,
     confidence_level: ConfidenceLevel = 0.95,
     plot: PlotFile = None,
     form: OutputFormat = Format.table,
@@ -94,6 +107,9 @@ def smart(
         weighted=weighted,
         versus=versus,
         ties=ties,  # type: ignore[arg-type]
+        permutations=permutations,
+        seed=seed,
+        adjust_for=names(adjust_for),
         confidence_level=confidence_level,
         layout=layout,
     )
@@ -118,8 +134,8 @@ def residual_life(
         Items,
         Option(
             metavar="A,B",
-            help="Any of ldt, sandwich, inversion, bootstrap, wrse.",
-            show_default="ldt,sandwich",
+            help="Any of inversion, ldt, sandwich, bootstrap, wrse.",
+            show_default="inversion,ldt,sandwich",
         ),
     ] = None,
     bootstrap: Annotated[
@@ -129,11 +145,14 @@ def residual_life(
     weighted: Weighted = False,
     versus: Versus = None,
     confidence_level: ConfidenceLevel = 0.95,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
     plot: PlotFile = None,
     form: OutputFormat = Format.table,
 ) -> None:
-    """Median residual life under each regimen of a two-stage trial."""
+    """Median residual life under each regimen of a two-stage trial, or in each arm."""
     from artrial.analysis.smart.analyze import analyze_residual_life
+    from artrial.analysis.smart.methods import USUAL_RESIDUAL_LIFE
     from artrial.plots.regimens import plot_residual_life
 
     check_plot_path(plot)
@@ -144,12 +163,14 @@ def residual_life(
         restrict=_restriction(restrict),
         second_probability=_chances(second_probability),
         percentiles=wanted,
-        methods=names(methods or ["ldt,sandwich"]),
+        methods=names(methods) or USUAL_RESIDUAL_LIFE,
         bootstrap=bootstrap,
         seed=seed,
         weighted=weighted,
         versus=versus,
         confidence_level=confidence_level,
+        workers=workers,
+        scheduler=scheduler,
         layout=layout,
     )
     _draw(found, plot, plot_residual_life, [{"percentile": each} for each in wanted])

@@ -70,6 +70,11 @@ class Design(Spec):
             raise SpecError(
                 "allocation.update", "is at looks, but there are none. Add stopping.looks."
             )
+        for name, analysis in self.analyses.items():
+            if self.is_adaptive and isinstance(analysis, Smart) and "permutation" in analysis.tests:
+                raise SpecError(
+                    ("analyses", name, "tests"), "permutation needs fixed allocation. Remove it."
+                )
         if self.select == "winner" and not self.can_declare_winner:
             raise SpecError(
                 "select", "is the winner, but no rule names one. Add stopping.superiority."

@@ -12,8 +12,9 @@ from artrial.analysis.smart.final import (
     estimate_residual_life,
     estimate_survival,
 )
-from artrial.analysis.smart.methods import NEED_SECOND_TIMES, TAKE_COVARIATES
-from artrial.analysis.smart.reading import read_regimens
+from artrial.analysis.smart.methods import NEED_SECOND_TIMES, TAKE_COVARIATES, USUAL_RESIDUAL_LIFE
+from artrial.analysis.smart.permutation import permutation_obstacle
+from artrial.analysis.smart.reading import ReadTrial, read_regimens
 from artrial.analysis.smart.regimens import Regimen, cohorts_of
 from artrial.analysis.smart.restriction import safe_limit
 from artrial.analysis.smart.results import RegimenEstimates
@@ -27,7 +28,16 @@ if TYPE_CHECKING:
 
 _USUAL_METHODS = ("naive", "ipmw", "pa", "ldt", "ipcwle", "rale", "wrse")
 _USUALLY_COMPARED = ("pa", "wrse")
-_USUAL_TESTS = ("logrank", "robust_logrank", "weighted_cox")
+_USUAL_TESTS = (
+    "permutation",
+    "logrank",
+    "robust_logrank",
+    "weighted_cox",
+    "cumulative_hazard_ratio",
+)
+_PERMUTATIONS = 999
+#: A larger trial is permuted only on request: it would take many seconds, to little purpose.
+_MOST_PERMUTED = 1000
 
 
 def analyze_smart(
@@ -43,6 +53,9 @@ def analyze_smart(
     weighted: bool = False,
     versus: str | None = None,
     ties: Literal["efron", "breslow"] = "efron",
+    permutations: int | None = None,
+    seed: int = 0,
+    adjust_for: Sequence[str] = (),
     confidence_level: float = 0.95,
     layout: Layout | None = None,
 ) -> RegimenEstimates:
@@ -66,7 +79,9 @@ def analyze_smart(
         Any of naive, ipmw, ipmw_death, pa, pa_plug_in, ldt, ipcwle, rale and wrse. By default,
         survival by the seven main ones, and means and contrasts by pa and wrse.
     tests
-        Any of logrank, robust_logrank and weighted_cox. By default, all that the data allow.
+        Any of permutation, logrank, robust_logrank, weighted_cox and cumulative_hazard_ratio. By
+        default, all that the data allow, but permutation only with up to 1,000 patients. It alone
+        holds its level in a small trial, and it needs fixed allocation.
     covariates
         Predictors, known by the second randomization, that make ipcwle and rale more precise.
     weighted
@@ -75,15 +90,36 @@ def analyze_smart(
         The regimen or first arm that others are set against. By default, the first.
     ties
         "breslow" gives the papers' Cox fit, and their log-rank test without a correction for ties.
+    permutations, seed
+        The number of permutations (999 by default) and their seed. A number adds that test.
+    adjust_for
+        Covariates, known at entry, for which the cumulative hazard ratio is adjusted.
     confidence_level
         The coverage of the intervals.
     layout
         Which column holds what.
+
+    Examples
+    --------
+    >>> study = artrial.write_example("two-stage")
+    >>> trial = artrial.replay(study, design="equal", scenario="benefit").patients
+    >>> found = artrial.analyze_smart(trial, at=[12], methods=["wrse"], permutations=99)
+    >>> list(found.regimens)
+    ['A1/B1', 'A1/B2', 'A2/B1', 'A2/B2']
+    >>> survival = found.find(quantity="survival", group="A2/B2")
+    >>> test = found.find(method="permutation", group="A2/B2 vs A1/B1")
     """
-    at, covariates = listed(at), listed(covariates)
-    regimens, notes = read_regimens(
-        data, layout, second_probability, weighted=weighted, covariates=covariates
+    at, covariates, adjust_for = listed(at), listed(covariates), listed(adjust_for)
+    require_seed(seed)
+    trial = read_regimens(
+        data,
+        layout,
+        second_probability,
+        weighted=weighted,
+        covariates=covariates,
+        adjust_for=adjust_for,
     )
+    regimens, notes = trial.regimens, trial.notes
     untimed = any(regimen.cohort.second_time is None for regimen in regimens)
     usual = (_USUAL_METHODS if methods is None else ()) + (_USUAL_TESTS if tests is None else ())
     left_out = [name for name in usual if untimed and name in NEED_SECOND_TIMES]
@@ -97,12 +133,20 @@ def analyze_smart(
             f"they serve {listing(sorted(TAKE_COVARIATES))}, which need the times of "
             "second randomization. Name the column of those, or leave the covariates out.",
         )
+    chosen = _chosen(tests, _USUAL_TESTS, left_out) + ("permutation",) * (permutations is not None)
+    asked = tests is not None or permutations is not None
+    if "permutation" in chosen and not _is_permuted(trial, asked, confidence_level):
+        chosen = tuple(test for test in chosen if test != "permutation")
+    if permutations is None and "permutation" in chosen:
+        permutations = _PERMUTATIONS
     plan = Smart(
         at=at or (0.0,),
         horizon=horizon,
         restrict=restrict,
         methods=_chosen(methods, _USUAL_METHODS, left_out),
-        tests=_chosen(tests, _USUAL_TESTS, left_out),
+        tests=chosen,
+        permutations=permutations,
+        adjust_for=trial.adjust_for,
         covariates=covariates,
         ties=ties,
         confidence_level=confidence_level,
@@ -113,8 +157,8 @@ def analyze_smart(
         plan = plan.with_changes(at=[float(f"{reach * part:.2g}") for part in (0.25, 0.5, 0.75)])
         notes.append("Survival is given at three times within follow-up. Set at to choose them.")
     compared = _USUALLY_COMPARED if methods is None else plan.methods
-    found = estimate_survival(plan, regimens, _checked(versus, regimens), compared)
-    return replace(found, notes=notes + found.notes).announced()
+    found = estimate_survival(plan, regimens, _checked(versus, regimens), compared, seed)
+    return _announced(found, trial)
 
 
 def analyze_residual_life(
@@ -124,15 +168,21 @@ def analyze_residual_life(
     restrict: float | Literal["none"] | None = None,
     second_probability: Mapping[str, float] | str | None = None,
     percentiles: Sequence[float] = (50.0,),
-    methods: Sequence[str] = ("ldt", "sandwich"),
+    methods: Sequence[str] = USUAL_RESIDUAL_LIFE,
     bootstrap: int | None = None,
     seed: int = 0,
     weighted: bool = False,
     versus: str | None = None,
     confidence_level: float = 0.95,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
     layout: Layout | None = None,
 ) -> RegimenEstimates:
     """Estimate and compare the remaining life of those alive at each landmark, by regimen.
+
+    Data without a second stage give the same for each arm. A percentile is the first time at which
+    survival is below its share, so where the curve stays at a half the median is the stay's end.
 
     Parameters
     ----------
@@ -141,11 +191,23 @@ def analyze_residual_life(
     percentiles
         Between 0 and 100. At 25, a quarter of those alive at the landmark have died.
     methods
-        Any of ldt, sandwich, inversion, bootstrap and wrse.
+        Any of inversion, ldt, sandwich, bootstrap and wrse. The intervals of inversion cover best;
+        the others also give standard errors and contrasts.
     bootstrap, seed
         The number of resamples (1,000 by default) and their seed. A number adds that method.
+    workers, scheduler
+        Local processes for the bootstrap, or a Dask scheduler. They change no result. By default a
+        long bootstrap takes every core.
 
     The other parameters are those of `analyze_smart`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> trial = pd.DataFrame({"arm": "A", "time": range(1, 42), "event": 1})
+    >>> row = artrial.analyze_residual_life(trial, landmarks=[10]).find(method="inversion")
+    >>> row.estimate, row.lower, row.upper
+    (16.0, 11.0, 21.0)
     """
     plan = ResidualLife(
         landmarks=listed(landmarks),
@@ -156,11 +218,39 @@ def analyze_residual_life(
         confidence_level=confidence_level,
     )
     require_seed(seed)
-    regimens, notes = read_regimens(data, layout, second_probability, weighted=weighted)
+    if "bootstrap" not in plan.methods and (workers is not None or scheduler is not None):
+        key = "scheduler" if workers is None else "workers"
+        raise SpecError(key, "is used only by the bootstrap. Ask for it, or leave this out.")
+    trial = read_regimens(data, layout, second_probability, weighted=weighted, allow_one_stage=True)
     if max(plan.percentiles) < 1:
-        notes.append("Percentiles run from 0 to 100. For the median, give 50.")
-    found = estimate_residual_life(plan, regimens, _checked(versus, regimens), seed)
-    return replace(found, notes=notes + found.notes).announced()
+        trial.notes.append("Percentiles run from 0 to 100. For the median, give 50.")
+    pool = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    versus = _checked(versus, trial.regimens)
+    return _announced(estimate_residual_life(plan, trial.regimens, versus, seed, **pool), trial)
+
+
+def _announced(found: RegimenEstimates, trial: ReadTrial) -> RegimenEstimates:
+    notes = trial.notes + found.notes
+    return replace(found, notes=notes, time_unit=trial.patients.time_unit).announced()
+
+
+def _is_permuted(trial: ReadTrial, asked: bool, confidence_level: float) -> bool:
+    """Whether to run the permutation test. One that is `asked` for and not valid is refused."""
+    if obstacle := permutation_obstacle(trial.regimens):
+        if asked:
+            raise SpecError("tests", f"{obstacle}. Leave that test out.")
+        trial.notes.append(f"One test is left out: {obstacle}.")
+        return False
+    is_long = len(trial.patients) > _MOST_PERMUTED or confidence_level > 1 - 1 / (_PERMUTATIONS + 1)
+    if is_long and not asked:
+        trial.notes.append("The permutation test would take long here. Set permutations to run it.")
+        return False
+    if not trial.records_chances:
+        trial.notes.append(
+            "The permutation test is valid only if neither stage's allocation adapted, which "
+            "cannot be checked without each patient's probability and second_probability."
+        )
+    return True
 
 
 def _chosen(

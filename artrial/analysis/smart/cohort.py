@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from artrial.base.arrays import Bools, Floats, Ints
+from artrial.data.ties import latest
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
@@ -22,8 +23,8 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
 
 def sum_before(values: Floats) -> Floats:
     """Element k is the sum of values[:k]. There is one more element than in `values`."""
-    sums = np.zeros(len(values) + 1)
-    values.cumsum(out=sums[1:])
+    sums = np.zeros((len(values) + 1, *values.shape[1:]))
+    values.cumsum(axis=0, out=sums[1:])
     return sums
 
 
@@ -45,7 +46,9 @@ class Cohort:
     second_arm: Ints
     second_probability: Floats
     second_time: Floats | None  #: None where the data lack these times
-    covariates: Floats
+    covariates: Floats  #: known by the second randomization
+    baseline: Floats  #: covariates known at entry
+    chance_varies: bool  #: whether the patients are known to have had different chances of this arm
     limit: float = math.inf  #: L, if follow-up has been restricted
 
     def __len__(self) -> int:
@@ -57,7 +60,7 @@ class Cohort:
             return self
         alive = (self.time > limit) | ((self.time == limit) & ~self.event)
         beyond = np.nextafter(limit, math.inf)
-        too_late = False if self.second_time is None else self.second_time > limit
+        too_late = False if self.second_time is None else self.second_time > latest(limit)
         return replace(
             self,
             grid=np.append(self.grid[self.grid <= limit], beyond),

@@ -23,6 +23,20 @@ def pairs_of(regimens: Sequence[Regimen], reference: str | None) -> list[tuple[i
     return [(later, earlier) for earlier, later in itertools.combinations(order, 2)]
 
 
+def comparisons(
+    regimens: Sequence[Regimen], reference: str | None
+) -> dict[str | None, list[Regimen]]:
+    """The regimens of each pair, and under None of the test of all. Empty if there is no test."""
+    groups: dict[str | None, list[Regimen]] = {
+        contrast(regimens[one].name, regimens[other].name): [regimens[one], regimens[other]]
+        for one, other in pairs_of(regimens, reference)
+    }
+    if len(regimens) > 2:
+        groups[None] = list(regimens)
+    usable = {name: [item for item in each if not item.problem] for name, each in groups.items()}
+    return {name: each if len(each) > 1 else [] for name, each in usable.items()}
+
+
 def covariance(regimens: Sequence[Regimen], fits: Sequence[Fit | None]) -> Floats:
     """The covariance of the regimens' estimates, with NaN for those that have none."""
     matrix = np.full((len(fits), len(fits)), NAN)
@@ -85,19 +99,19 @@ class Comparer:
         self._confidence_level = confidence_level
         self.notes: list[str] = []
 
-    def rows(self, like: Estimate, fits: Sequence[Fit | None], variance: Floats) -> list[Estimate]:
+    def rows(
+        self, like: Estimate, fits: Sequence[Fit | None], variance: Floats, quantity: str = ""
+    ) -> list[Estimate]:
         """Each pair's difference and, with three regimens or more, the test that all are equal."""
         values = np.array([NAN if fit is None else fit.value for fit in fits])
-        rows = [self._difference(like, values, variance, *pair) for pair in self._pairs]
+        paired = like._replace(quantity=quantity or f"{like.quantity}_difference")
+        rows = [self._difference(paired, values, variance, *pair) for pair in self._pairs]
         return rows if len(fits) < 3 else [*rows, self._overall(like, values, variance)]
 
     def _difference(
         self, like: Estimate, values: Floats, variance: Floats, group: int, reference: int
     ) -> Estimate:
-        row = like._replace(
-            quantity=f"{like.quantity}_difference",
-            group=contrast(self._names[group], self._names[reference]),
-        )
+        row = like._replace(group=contrast(self._names[group], self._names[reference]))
         apart = variance[group, group] + variance[reference, reference]
         spread = apart - 2 * variance[group, reference]
         difference = float(values[group] - values[reference])

@@ -7,7 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from artrial.analysis.smart.cohort import ratio
-from artrial.analysis.smart.contrasts import chi_square, free_contrasts, freedom_note, pairs_of
+from artrial.analysis.smart.contrasts import (
+    chi_square,
+    comparisons,
+    free_contrasts,
+    freedom_note,
+    pairs_of,
+)
 from artrial.analysis.smart.regimens import Regimen, cohorts_of, moved
 from artrial.analysis.survival.cox import Ties, fit_cox
 from artrial.base.arrays import Floats
@@ -84,16 +90,10 @@ def logrank_rows(
     regimens: Sequence[Regimen], method: str, reference: str | None, ties: Ties
 ) -> Estimates:
     """The test of each pair and, with three regimens or more, of all."""
-    groups: dict[str | None, list[Regimen]] = {
-        contrast(regimens[one].name, regimens[other].name): [regimens[one], regimens[other]]
-        for one, other in pairs_of(regimens, reference)
-    }
-    if len(regimens) > 2:
-        groups[None] = [regimen for regimen in regimens if not regimen.problem]
     rows, notes = [], []
-    for group, compared in groups.items():
+    for group, compared in comparisons(regimens, reference).items():
         row = Estimate("chi_square", method, group)
-        if len(compared) > 1 and not any(regimen.problem for regimen in compared):
+        if compared:
             statistic, p_value, freedom = logrank(compared, method, ties)
             row = row._replace(estimate=statistic, p_value=p_value)
             if group is None:

@@ -9,14 +9,21 @@ from artrial.base.errors import SpecError, listing
 SurvivalMethod = Literal[
     "naive", "ipmw", "ipmw_death", "pa", "pa_plug_in", "ldt", "ipcwle", "rale", "wrse"
 ]
-HazardTest = Literal["logrank", "robust_logrank", "weighted_cox"]
+HazardTest = Literal[
+    "permutation", "logrank", "robust_logrank", "weighted_cox", "cumulative_hazard_ratio"
+]
 ResidualLifeMethod = Literal["ldt", "sandwich", "inversion", "bootstrap", "wrse"]
 
 #: These need the time of each second randomization.
-NEED_SECOND_TIMES = frozenset({"ipcwle", "rale", "wrse", "logrank", "robust_logrank"})
+NEED_SECOND_TIMES = frozenset(
+    {"ipcwle", "rale", "wrse", "permutation", "logrank", "robust_logrank"}
+)
 #: These work from risk sets, so follow-up is never restricted for them.
 UNRESTRICTED = frozenset({"naive", "wrse"})
 TAKE_COVARIATES = frozenset({"ipcwle", "rale"})
+#: These find the error of residual life from an estimate of the density.
+BY_DENSITY = frozenset({"ldt", "sandwich", "wrse"})
+USUAL_RESIDUAL_LIFE: tuple[ResidualLifeMethod, ...] = ("inversion", "ldt", "sandwich")
 
 
 def check_second_times(regimens: Sequence[Regimen], methods: Sequence[str]) -> None:

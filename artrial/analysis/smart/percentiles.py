@@ -1,11 +1,11 @@
-"""A percentile of residual life under one regimen, and five ways to say how uncertain it is.
+"""A percentile of residual life under one regimen, and formulas for how uncertain it is.
 
 Equation numbers are those of Kidwell, Ko and Wahed (2014). The landmark is t₀, and τ = t₀ + θ is
 the first time at which survival is below `left` times its value at t₀.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -126,16 +126,3 @@ class Percentile:
     @cached_property
     def _density(self) -> float:
         return float(self._kernel_terms.sum())
-
-
-def resampled_crossings(
-    regimen: Regimen, landmarks: Floats, left: float, resamples: int, seed: np.random.SeedSequence
-) -> Floats:
-    """τ at each landmark in each resample of the arm. One seed gives the same resamples."""
-    cohort, rng = regimen.cohort, np.random.default_rng(seed)
-    crossings = np.empty((resamples, len(landmarks)))
-    for row in crossings:
-        counts = np.bincount(rng.integers(len(cohort), size=len(cohort)), minlength=len(cohort))
-        drawn = replace(regimen, cohort=replace(cohort, weight=cohort.weight * counts))
-        row[:] = crossing_times(drawn, pa_survival(drawn), landmarks, left)
-    return crossings

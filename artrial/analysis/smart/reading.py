@@ -3,20 +3,32 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
-from artrial.analysis.smart.regimens import Regimen, find_regimens, strata
+from artrial.analysis.arms import roles_present
+from artrial.analysis.smart.offers import CHANCE_SLACK, offers, strata
+from artrial.analysis.smart.regimens import Regimen, find_regimens
 from artrial.base.errors import SpecError, listing, suggest
 from artrial.data.patients import Patients
+from artrial.data.ties import latest
 from artrial.reader.files import Source
 from artrial.reader.layout import Layout, as_layout
 from artrial.reader.reading import read_patients
 from artrial.reader.table import label, label_key
 
-_NEEDS = ("arm", "second_arm")
 _MOST_DROPPED = 0.05
-_ROUNDING = 0.02  # Lets three arms be written as 0.33 each.
+
+
+class ReadTrial(NamedTuple):
+    """The regimens that a trial offered, and notes on how its data were understood."""
+
+    regimens: list[Regimen]
+    notes: list[str]
+    patients: Patients
+    adjust_for: tuple[str, ...]  #: as coded, with an indicator for each level of a category
+    records_chances: bool  #: whether the data hold each patient's chances at both stages
 
 
 def read_regimens(
@@ -26,8 +38,10 @@ def read_regimens(
     *,
     weighted: bool,
     covariates: Sequence[str] = (),
-) -> tuple[list[Regimen], list[str]]:
-    """The regimens that the trial offered, and notes on how its data were understood."""
+    adjust_for: Sequence[str] = (),
+    allow_one_stage: bool = False,
+) -> ReadTrial:
+    """With `allow_one_stage`, data with no sign of a second stage give a regimen for each arm."""
     layout = as_layout(layout)
     if isinstance(second_probability, str):
         layout = layout.with_changes(second_probability=second_probability)
@@ -37,8 +51,14 @@ def read_regimens(
             f"got {second_probability!r}. Give each second arm its chance, "
             "as in {'B1': 0.5, 'B2': 0.5}, or name a column.",
         )
-    patients = _read(data, layout, covariates)
+    needs: tuple[str, ...] = ("arm", "second_arm")
+    if allow_one_stage and second_probability is None and layout.response is None:
+        second_stage = ("second_arm", "second_time", "second_probability", "rerandomized")
+        present = roles_present(data, layout, "arm", *second_stage)
+        needs = present if set(present) <= {"arm"} else needs
+    patients = _read(data, layout, needs, covariates, adjust_for)
     notes = _remarks(patients, layout, weighted)
+    records_chances = patients.probability is not None and patients.second_probability is not None
     if not {0, 1} <= set(np.unique(strata(patients))):
         patients = replace(patients, response=None)
 
@@ -46,7 +66,7 @@ def read_regimens(
         recorded = patients.second_probability
         patients = _with_design_chances(patients, second_probability)
         used = np.asarray(patients.second_probability)
-        if recorded is not None and (abs(recorded - used) > _ROUNDING).any():
+        if recorded is not None and (abs(recorded - used) > CHANCE_SLACK).any():
             notes.append("The second-stage probabilities given replace other ones in the data.")
     elif patients.second_probability is None and patients.second_arms:
         patients = _with_observed_fractions(patients)
@@ -54,45 +74,62 @@ def read_regimens(
             "No second-stage probabilities were given, so the observed fractions in each first "
             "arm are used. Standard errors treat them as known."
         )
-    regimens = find_regimens(patients, weighted=weighted, covariates=list(patients.covariates))
-    return _offered(regimens, patients), notes
+    predictors, baseline = (
+        tuple(read_patients(patients, covariates=names).covariates)
+        for names in (covariates, adjust_for)
+    )
+    regimens = find_regimens(patients, weighted=weighted, covariates=predictors, baseline=baseline)
+    notes += _differing_offers(patients)
+    return ReadTrial(regimens, notes, patients, baseline, records_chances)
 
 
-def _read(data: Source | Patients, layout: Layout, covariates: Sequence[str]) -> Patients:
+def _read(
+    data: Source | Patients,
+    layout: Layout,
+    needs: Sequence[str],
+    covariates: Sequence[str],
+    adjust_for: Sequence[str],
+) -> Patients:
     """Read patients, refusing gaps that would drop the re-randomized or the others selectively."""
-    uncoded = layout.with_changes(reference=None) if covariates else layout
+    uncoded = layout.with_changes(reference=None) if covariates or adjust_for else layout
     plain = uncoded.with_changes(second_probability=None)
-    patients = everyone = read_patients(data, plain, needs=_NEEDS)
+    patients = everyone = read_patients(data, plain, needs=needs)
     if layout.second_probability is not None:
-        patients = read_patients(data, uncoded, needs=_NEEDS)
+        patients = read_patients(data, uncoded, needs=needs)
         if len(patients) < len(everyone) or patients.second_probability is None:
             raise SpecError(
                 "second_probability",
                 f"'{layout.second_probability}' must hold a chance for every "
                 "re-randomized patient. Fill in its blanks.",
             )
-    if covariates:
-        patients = read_patients(data, layout, needs=_NEEDS, covariates=covariates)
+    if covariates or adjust_for:
+        names = [*covariates, *(name for name in adjust_for if name not in covariates)]
+        patients = read_patients(data, layout, needs=needs, covariates=names)
         if len(patients) < (1 - _MOST_DROPPED) * len(everyone):
+            remedy = (
+                "Impute them, or leave such columns out."
+                if adjust_for
+                else "Fill the blanks with any fixed value: covariates only sharpen the estimates, "
+                "and only among the re-randomized."
+            )
             raise SpecError(
-                "covariates",
-                f"they are missing for {len(everyone) - len(patients):,} of "
+                "adjust_for" if adjust_for else "covariates",
+                f"{listing(names)}: values are missing for {len(everyone) - len(patients):,} of "
                 f"{len(everyone):,} patients, and leaving those out would bias every estimate. "
-                "Fill the blanks with any fixed value: covariates only sharpen the estimates, and "
-                "only among the re-randomized.",
+                f"{remedy}",
             )
     return patients
 
 
-def _offered(regimens: list[Regimen], patients: Patients) -> list[Regimen]:
-    """Leave out regimens that give responders a treatment meant for others, or the reverse."""
-    if patients.response is None or patients.second_arm is None:
-        return regimens
-    stratum = strata(patients)
-    given = [set(patients.second_arm[stratum == each].tolist()) for each in (0, 1)]
-    return [
-        item for item in regimens if item.choices[0] in given[0] and item.choices[1] in given[1]
+def _differing_offers(patients: Patients) -> list[str]:
+    offered = offers(patients)
+    if all(each == offered[0] for each in offered):
+        return []
+    words = [
+        f"after {arm}, {listing(patients.second_arms[at] for at in sorted(set().union(*own)))}"
+        for arm, own in zip(patients.arms, offered, strict=True)
     ]
+    return [f"The second arms are taken to differ by first arm: {'; '.join(words)}."]
 
 
 def _randomizations(patients: Patients) -> list[np.ndarray]:
@@ -134,8 +171,8 @@ def _with_design_chances(patients: Patients, given: Mapping[str, float]) -> Pati
     names = (*patients.second_arms, *unseen)
     chances = np.array([by_key[label_key(name)] for name in names])
     rivals = [np.unique(patients.second_arm[rows]) for rows in _randomizations(patients)]
-    wrong = [arms for arms in rivals if chances[arms].sum() > 1 + _ROUNDING]
-    if chances.sum() < 1 - _ROUNDING:
+    wrong = [arms for arms in rivals if chances[arms].sum() > 1 + CHANCE_SLACK]
+    if chances.sum() < 1 - CHANCE_SLACK:
         wrong.append(np.arange(len(names)))
     if wrong:
         raise SpecError(
@@ -149,7 +186,12 @@ def _with_design_chances(patients: Patients, given: Mapping[str, float]) -> Pati
 
 def _remarks(patients: Patients, layout: Layout, weighted: bool) -> list[str]:
     notes, rerandomized = [], strata(patients) >= 0
-    if not rerandomized.any():
+    if patients.second_arm is None:
+        notes.append(
+            "The data have no second stage, so the estimates are those of the arms. If patients "
+            "were re-randomized, set second_arm to the column of their second arms."
+        )
+    elif not rerandomized.any():
         notes.append("Nobody was re-randomized, so the estimates are those of the first arms.")
     elif rerandomized.all():
         notes.append(
@@ -157,7 +199,7 @@ def _remarks(patients: Patients, layout: Layout, weighted: bool) -> list[str]:
             "wrong: set rerandomized to the column that says who was re-randomized."
         )
     if patients.second_time is not None and (
-        late := np.count_nonzero(rerandomized & (patients.second_time > patients.time))
+        late := np.count_nonzero(rerandomized & (patients.second_time > latest(patients.time)))
     ):
         notes.append(
             f"The second randomization of {late:,} patients is later than their follow-up, so "

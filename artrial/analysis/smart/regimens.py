@@ -10,9 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from artrial.analysis.smart.cohort import Cohort
-from artrial.base.arrays import Floats, Ints
+from artrial.analysis.smart.offers import offers, strata
+from artrial.base.arrays import Floats
 from artrial.base.errors import InputError
 from artrial.data.patients import Patients
+from artrial.data.ties import earliest, latest, snapped, tied
 
 #: Weights dominate once they leave less than this share of an arm's patients as its effective size.
 LEAST_EFFECTIVE_SHARE = 0.5
@@ -53,36 +55,44 @@ class Regimen:
         censored = follows & ~self.cohort.event & (self.cohort.time == last)
         return float(last) if censored.any() else np.inf
 
-    def at_risk(self, time: float) -> int:
-        """How many patients are followed to `time` and have kept to the regimen until then."""
+    def effective_deaths(self, after: float = -np.inf) -> float:
+        """How many deaths of equal weight would tell as much as its patients' after this time."""
+        cohort = self.cohort
+        weights = (cohort.weight * self.weight)[cohort.event & (cohort.time > latest(after))]
+        return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+    def at_risk(self, time: float, *, beyond: bool = False) -> int:
+        """How many patients are followed to `time`, or beyond, and have kept to the regimen."""
         cohort, follows = self.cohort, self.weight > 0
         if cohort.second_time is not None:
-            follows = follows | (cohort.second_time > time)
-        return int(np.count_nonzero(follows & (cohort.time >= time)))
-
-
-def strata(patients: Patients) -> Ints:
-    """-1 if not re-randomized; else 0, or 1 for non-responders where they are told apart."""
-    if patients.second_arm is None:
-        return np.full(len(patients), -1)
-    stratum = 0 if patients.response is None else np.where(patients.response, 0, 1)
-    return np.where(patients.second_arm >= 0, stratum, -1)
+            follows = follows | (cohort.second_time > latest(time))
+        followed = cohort.time > latest(time) if beyond else cohort.time >= earliest(time)
+        return int(np.count_nonzero(follows & followed))
 
 
 def find_regimens(
-    patients: Patients, *, weighted: bool = False, covariates: Sequence[str] = ()
+    patients: Patients,
+    *,
+    weighted: bool = False,
+    covariates: Sequence[str] = (),
+    baseline: Sequence[str] = (),
 ) -> list[Regimen]:
-    """Every first arm with every choice of second arms, whether or not anyone received it."""
-    choices: list[tuple[int, ...]] = [()]
-    if patients.second_arms:
-        count = 1 if patients.response is None else 2
-        choices = list(itertools.product(range(len(patients.second_arms)), repeat=count))
-    cohorts = [_cohort(patients, arm, weighted, covariates) for arm in range(len(patients.arms))]
-    return [
-        Regimen("/".join([cohort.arm, *(patients.second_arms[b] for b in choice)]), cohort, choice)
-        for cohort in cohorts
-        for choice in choices
-    ]
+    """Every first arm with every choice among the second arms on offer after it."""
+    patients, regimens = _with_ties(patients), []
+    for arm, offered in enumerate(offers(patients)):
+        cohort = _cohort(patients, arm, weighted, covariates, baseline)
+        for choices in itertools.product(*offered):
+            name = "/".join([cohort.arm, *(patients.second_arms[choice] for choice in choices)])
+            regimens.append(Regimen(name, cohort, choices))
+    return regimens
+
+
+def on_grids(regimens: Sequence[Regimen], times: Sequence[float] | Floats) -> list[float]:
+    """These times, each moved onto any patient's time from which it differs by rounding alone."""
+    moved_times = np.asarray(times, float)
+    for cohort in cohorts_of(regimens):
+        moved_times = snapped(moved_times, cohort.grid)
+    return list(moved_times.tolist())
 
 
 def cohorts_of(regimens: Sequence[Regimen]) -> list[Cohort]:
@@ -109,7 +119,17 @@ def caveats(regimens: Sequence[Regimen]) -> list[str]:
     return notes
 
 
-def _cohort(patients: Patients, arm: int, weighted: bool, covariates: Sequence[str]) -> Cohort:
+def _with_ties(patients: Patients) -> Patients:
+    """Ends of follow-up and second randomizations that differ by rounding alone, made equal."""
+    if patients.second_time is None:
+        return replace(patients, time=tied(patients.time))
+    time, second_time = np.split(tied(np.append(patients.time, patients.second_time)), 2)
+    return replace(patients, time=time, second_time=second_time)
+
+
+def _cohort(
+    patients: Patients, arm: int, weighted: bool, covariates: Sequence[str], baseline: Sequence[str]
+) -> Cohort:
     rows = np.flatnonzero(patients.arm == arm)
     own = patients.take(rows[patients.time[rows].argsort()])
     stratum = strata(own)
@@ -124,6 +144,7 @@ def _cohort(patients: Patients, arm: int, weighted: bool, covariates: Sequence[s
     if weighted and len(own):
         weight = 1 / _chances(own.probability, slice(None), "first")
         weight /= weight.mean()
+    chances = np.empty(0) if own.probability is None else own.probability
     return Cohort(
         arm=patients.arms[arm],
         grid=np.unique(own.time),
@@ -135,6 +156,8 @@ def _cohort(patients: Patients, arm: int, weighted: bool, covariates: Sequence[s
         second_probability=probability,
         second_time=second_time,
         covariates=own.covariate_matrix(list(covariates)),
+        baseline=own.covariate_matrix(list(baseline)),
+        chance_varies=bool(len(chances) and np.ptp(chances) > 1e-9),
     )
 
 

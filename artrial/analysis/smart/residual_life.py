@@ -3,24 +3,25 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from artrial.analysis.resamples import fewest_resamples, percentile_interval, too_few_note
+from artrial.analysis.smart.bootstrap import resampled_crossings
 from artrial.analysis.smart.contrasts import Comparer, covariance
-from artrial.analysis.smart.methods import UNRESTRICTED
+from artrial.analysis.smart.methods import BY_DENSITY, UNRESTRICTED
 from artrial.analysis.smart.outcome import Fit
-from artrial.analysis.smart.percentiles import (
-    Percentile,
-    crossing_times,
-    resampled_crossings,
-    survival_curve,
-)
-from artrial.analysis.smart.regimens import Regimen, cohorts_of
+from artrial.analysis.smart.percentiles import Percentile, crossing_times, survival_curve
+from artrial.analysis.smart.regimens import Regimen, on_grids
 from artrial.analysis.smart.restriction import FEWEST_FOLLOWED, Restriction, restrict_regimens
 from artrial.analysis.smart.results import RegimenEstimates, key_of, residual_life_name
 from artrial.base.arrays import Floats
+from artrial.base.errors import listing
 from artrial.data.estimates import NAN, Estimate, normal_quantile
+
+#: With fewer effective deaths beyond a landmark, intervals that rest on a density cover too little.
+FEWEST_DEATHS_FOR_DENSITY = 200
 
 
 class _Found(NamedTuple):
@@ -47,23 +48,27 @@ def residual_life_rows(
     seed: int,
     reference: str | None,
     confidence_level: float,
+    **pool: Any,
 ) -> RegimenEstimates:
     """Each percentile at each landmark by each method, and contrasts where there are errors."""
     restricted, notes = restrict_regimens(regimens, restrict)
     if UNRESTRICTED.issuperset(methods):
         notes = [] if restrict is None else ["wrse needs no restriction, so restrict is not used."]
-    cohorts = cohorts_of(regimens)
-    seeds = dict(zip(cohorts, np.random.SeedSequence(seed).spawn(len(cohorts)), strict=True))
+    starts = np.array(on_grids(regimens, landmarks))
+    lefts = [1 - percentile / 100 for percentile in percentiles]
+    drawn = np.empty((0, len(regimens), len(lefts), len(starts)))
+    if "bootstrap" in methods:
+        drawn = resampled_crossings(restricted, starts, lefts, resamples, seed, **pool)
+        if resamples < fewest_resamples(confidence_level):
+            notes.append(too_few_note(resamples, confidence_level))
     comparer = Comparer(regimens, reference, confidence_level)
     rows, comparisons, covariances = [], [], {}
-    for percentile, method in itertools.product(percentiles, methods):
+    for (place, percentile), method in itertools.product(enumerate(percentiles), methods):
         used = regimens if method in UNRESTRICTED else restricted
-        finder = _Finder(np.array(landmarks), 1 - percentile / 100, method, confidence_level)
+        finder = _Finder(starts, lefts[place], method, confidence_level)
         by_regimen = [
-            finder.find(regimen, resamples, seeds[whole.cohort])
-            if not whole.problem
-            else [_Found()] * len(landmarks)
-            for whole, regimen in zip(regimens, used, strict=True)
+            [_Found()] * len(starts) if whole.problem else finder.find(regimen, drawn[:, at, place])
+            for at, (whole, regimen) in enumerate(zip(regimens, used, strict=True))
         ]
         for landmark, *found in zip(landmarks, *by_regimen, strict=True):
             like = Estimate(residual_life_name(percentile), method, landmark=landmark)
@@ -84,7 +89,10 @@ def residual_life_rows(
                 comparisons += comparer.rows(like, fits, variance)
     return RegimenEstimates(
         rows=rows + sorted(comparisons, key=lambda row: row.quantity == "chi_square"),
-        notes=notes + _thin_landmarks(regimens, rows) + comparer.notes,
+        notes=notes
+        + _thin_landmarks(regimens, rows)
+        + _short_intervals(regimens, rows)
+        + comparer.notes,
         _regimens=list(regimens),
         _restricted=restricted,
         _covariances=covariances,
@@ -99,7 +107,27 @@ def _thin_landmarks(regimens: Sequence[Regimen], rows: Sequence[Estimate]) -> li
         f"Fewer than {FEWEST_FOLLOWED} patients of {name} are followed beyond {landmark:g}, so its "
         "intervals there cannot be trusted."
         for name, landmark in dict.fromkeys(estimated)
-        if by_name[name].at_risk(math.nextafter(landmark, math.inf)) < FEWEST_FOLLOWED
+        if by_name[name].at_risk(landmark, beyond=True) < FEWEST_FOLLOWED
+    ]
+
+
+def _short_intervals(regimens: Sequence[Regimen], rows: Sequence[Estimate]) -> list[str]:
+    by_name = {regimen.name: regimen for regimen in regimens}
+    doubtful = [
+        row
+        for row in rows
+        if row.method in BY_DENSITY
+        and not math.isnan(row.se)
+        and by_name[str(row.group)].effective_deaths(row.landmark) < FEWEST_DEATHS_FOR_DENSITY
+    ]
+    if not doubtful:
+        return []
+    methods = listing(dict.fromkeys(row.method for row in doubtful))
+    landmarks = listing(dict.fromkeys(f"{row.landmark:g}" for row in doubtful))
+    return [
+        f"With under {FEWEST_DEATHS_FOR_DENSITY} effective deaths in a group after the landmark"
+        f" ({landmarks}), the intervals by {methods} tend to cover too little, and so do their"
+        " contrasts. Go by the inversion method."
     ]
 
 
@@ -111,13 +139,10 @@ class _Finder(NamedTuple):
     method: str
     confidence_level: float
 
-    def find(
-        self, regimen: Regimen, resamples: int, seed: np.random.SeedSequence
-    ) -> Iterator[_Found]:
+    def find(self, regimen: Regimen, drawn: Floats) -> Iterator[_Found]:
+        """`drawn` holds the crossings of each resample, for the bootstrap."""
         survival = survival_curve(regimen, self.method)
         crossings = crossing_times(regimen, survival, self.landmarks, self.left)
-        if self.method == "bootstrap":
-            drawn = resampled_crossings(regimen, self.landmarks, self.left, resamples, seed)
         for at, landmark in enumerate(self.landmarks.tolist()):
             percentile = Percentile(regimen, survival, landmark, self.left, float(crossings[at]))
             if math.isinf(percentile.crossing):
@@ -161,10 +186,9 @@ class _Finder(NamedTuple):
 
     def _by_bootstrap(self, value: float, drawn: Floats) -> _Found:
         """The percentile interval counts a resample that has no estimate as infinite."""
-        tail = (1 - self.confidence_level) / 2
-        lower, upper = np.quantile(drawn, [tail, 1 - tail], method="inverted_cdf").tolist()
+        lower, upper = percentile_interval(drawn, self.confidence_level).tolist()
         reached = np.isfinite(drawn)
-        if math.isinf(upper):
+        if math.isinf(upper) or (math.isnan(upper) and not reached.all()):
             remark = (
                 f"is not reached in {len(drawn) - reached.sum()} of {len(drawn)} resamples, so it "
                 "has no bootstrap error or upper limit"

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from artrial.analysis.smart.cohort import Cohort
-from artrial.analysis.smart.regimens import Regimen, cohorts_of, moved
+from artrial.analysis.smart.regimens import Regimen, cohorts_of, moved, on_grids
 from artrial.base.errors import listing
 
 #: A time; "none" for the papers' unrestricted form; or None for a safe limit in each arm.
@@ -30,6 +30,8 @@ def restrict_regimens(
 ) -> tuple[list[Regimen], list[str]]:
     """The regimens with follow-up cut, and notes. A limit chosen here reaches `times` if it can."""
     cut, notes = {}, []
+    if isinstance(restrict, float):
+        (restrict,) = on_grids(regimens, [restrict])
     for cohort in cohorts_of(regimens):
         limit, remark = _limit(cohort, restrict, times)
         cut[cohort] = cohort.restricted(limit)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from artrial.analysis.smart.curves import log_log_interval, pa_curve, wrse_curve
 from artrial.analysis.smart.inverse_weighted import case_weights
 from artrial.analysis.smart.percentiles import crossing_times, survival_curve
-from artrial.analysis.smart.regimens import Regimen
+from artrial.analysis.smart.regimens import Regimen, on_grids
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, SpecError, suggest
 from artrial.data.estimates import Estimate, Estimates, normal_quantile
@@ -41,6 +41,7 @@ class RegimenEstimates(Estimates):
     _restricted: list[Regimen]
     _covariances: dict[Key, Floats]
     _confidence_level: float
+    time_unit: str | None = None  #: if the file or its layout said
 
     @property
     def regimens(self) -> dict[str, str]:
@@ -90,11 +91,12 @@ class RegimenEstimates(Estimates):
         """Residual life at many landmarks, from the "pa" or "wrse" curve, without errors."""
         if not 0 < percentile < 100:
             raise SpecError("percentile", f"got {percentile}. Give a number between 0 and 100.")
-        start, parts = np.asarray(landmarks, dtype=float), {}
+        asked, parts = np.asarray(landmarks, dtype=float), {}
+        start = np.array(on_grids(self._regimens, asked))
         for regimen, _ in self._followed(method):
             survival = survival_curve(regimen, method)
             crossings = crossing_times(regimen, survival, start, 1 - percentile / 100)
-            parts[regimen.name] = start, np.where(np.isinf(crossings), np.nan, crossings - start)
+            parts[regimen.name] = asked, np.where(np.isinf(crossings), np.nan, crossings - start)
         return _stacked(parts, ["landmark", "estimate"])
 
     def _followed(self, method: str) -> list[tuple[Regimen, float]]:

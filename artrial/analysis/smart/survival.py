@@ -11,11 +11,12 @@ from artrial.analysis.smart.curves import log_log_interval
 from artrial.analysis.smart.methods import UNRESTRICTED
 from artrial.analysis.smart.outcome import Fit, Outcome
 from artrial.analysis.smart.rale import rale
-from artrial.analysis.smart.regimens import Regimen
+from artrial.analysis.smart.regimens import Regimen, on_grids
 from artrial.analysis.smart.restriction import Restriction, restrict_regimens
 from artrial.analysis.smart.results import RegimenEstimates, key_of
 from artrial.analysis.smart.working_models import fewest_cases
 from artrial.data.estimates import Estimate, normal_quantile
+from artrial.data.ties import earliest, latest
 
 ESTIMATORS: dict[str, Callable[[Regimen, Outcome], Fit]] = {
     "naive": risk_set.naive,
@@ -42,8 +43,10 @@ def survival_rows(
     confidence_level: float,
 ) -> RegimenEstimates:
     """Survival by each of `methods`; and for those in `compared`, means and contrasts too."""
-    outcomes = [Outcome(time) for time in at]
-    outcomes += [] if horizon is None else [Outcome(horizon, mean=True)]
+    asked = [*at] if horizon is None else [*at, horizon]
+    outcomes = [
+        Outcome(time, mean=place >= len(at)) for place, time in enumerate(on_grids(regimens, asked))
+    ]
     restricted, notes = restrict_regimens(regimens, restrict, [item.time for item in outcomes])
     if UNRESTRICTED.issuperset(methods):
         notes = []
@@ -51,13 +54,13 @@ def survival_rows(
     z = normal_quantile(confidence_level)
     comparer = Comparer(regimens, reference, confidence_level)
     rows, comparisons, covariances = [], [], {}
-    for outcome in outcomes:
+    for time, outcome in zip(asked, outcomes, strict=True):
         for method in methods:
             if outcome.mean and method not in compared:
                 continue
             used = regimens if method in UNRESTRICTED else restricted
             quantity = "restricted_mean" if outcome.mean else "survival"
-            like = Estimate(quantity, method, time=outcome.time)
+            like = Estimate(quantity, method, time=time)
             fits: list[Fit | None] = []
             for whole, regimen in zip(regimens, used, strict=True):
                 obstacle = _obstacle(whole, regimen, method, outcome, restrict)
@@ -90,7 +93,8 @@ def _obstacle(
     if method in UNRESTRICTED:
         return None
     limit = used.cohort.limit
-    if time > limit or (time == restrict and not outcome.mean):
+    at_chosen_limit = isinstance(restrict, float) and latest(time) >= restrict
+    if earliest(time) > limit or (at_chosen_limit and not outcome.mean):
         return (
             f"In arm {used.cohort.arm}, methods that weight for censoring have no estimate at "
             f"{time:g}: follow-up is restricted at {limit:g}."
@@ -140,5 +144,5 @@ def _out_of_range(rows: Sequence[Estimate]) -> list[str]:
         "range. The pa and wrse methods stay within it."
         for row in rows
         if not math.isnan(row.estimate)
-        and not 0 <= row.estimate <= (1 if row.quantity == "survival" else row.time)
+        and not 0 <= row.estimate <= (1 if row.quantity == "survival" else latest(row.time))
     ]

@@ -122,8 +122,13 @@ def _maximise(
     """
 
     def at(beta: Floats) -> Point:
-        _, *terms = zip(*(stratum.at(beta) for stratum in strata), strict=True)
-        return Point(beta, *map(sum, terms))
+        total = strata[0].at(beta)
+        for stratum in strata[1:]:
+            _, value, score, information = stratum.at(beta)
+            total = Point(
+                beta, total.value + value, total.score + score, total.information + information
+            )
+        return total
 
     least = _FLAT * sum(stratum.event_weight.sum() for stratum in strata)
     point = at(np.zeros(len(names)))

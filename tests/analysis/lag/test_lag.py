@@ -102,6 +102,14 @@ def test_resampling_depends_on_the_seed_and_not_on_the_workers():
     assert reseeded.estimate.equals(one.estimate) and reseeded.se[0] != one.se[0]
 
 
+def test_a_bootstrap_interval_needs_39_resamples_and_is_then_their_range(found):
+    assert np.isnan(found.rows[0].lower) and any("which needs 39" in note for note in found.notes)
+    data, settings = draw(60), Settings(bootstrap=9, confidence_level=0.8)
+    drawn = resampling.bootstrap(sample_of(data), settings, workers=1)["unadjusted"][:, 0]
+    row = analyze(data, bootstrap=9, confidence_level=0.8).rows[0]
+    assert (row.lower, row.upper) == (drawn.min(), drawn.max())
+
+
 def test_a_curtailed_test_gives_the_verdict_of_the_whole_one():
     settings, verdicts = Settings(permutations=11, confidence_level=0.7), []
     for seed in range(10):

@@ -23,13 +23,13 @@ PLANS = [
         at=[0, 0.5, 2.0],
         horizon=1.5,
         methods=list(ESTIMATORS),
-        tests=["logrank", "robust_logrank", "weighted_cox"],
+        tests=["logrank", "robust_logrank", "weighted_cox", "cumulative_hazard_ratio"],
         weighted=True,
     ),
     ResidualLife(
         landmarks=[0, 1.0],
         methods=["ldt", "sandwich", "inversion", "bootstrap", "wrse"],
-        bootstrap=20,
+        bootstrap=39,
         weighted=True,
     ),
 ]
@@ -102,6 +102,56 @@ def test_responders_and_non_responders_can_have_treatments_of_their_own(trial):
     pd.testing.assert_frame_equal(apart.table[NUMBERS], alike.table[NUMBERS])
 
 
+def own_second_arms(patients):
+    """A2's second arms are renamed C1 and C2, and the non-responders' end in a prime."""
+    other = 2 * patients.arm + (0 if patients.response is None else 4 * ~patients.response)
+    names = ("B1", "B2", "C1", "C2", "B1'", "B2'", "C1'", "C2'")
+    second_arm = np.where(patients.second_arm < 0, -1, patients.second_arm + other)
+    return replace(patients, second_arms=names[: second_arm.max() + 1], second_arm=second_arm)
+
+
+@pytest.mark.parametrize("both", [False, True])
+def test_second_arms_may_differ_by_first_arm_and_by_response(trial, both):
+    alike = replace(trial(2, 120, both=both), probability=None)
+    apart = own_second_arms(alike)
+    tests = ["permutation", "logrank", "weighted_cox", "cumulative_hazard_ratio"]
+    plans = (
+        Smart(at=[1], methods=["rale"], tests=tests, permutations=19),
+        ResidualLife(landmarks=[0]),
+    )
+    for plan in plans:
+        one, other = (plan.run(each, reference="A1", seed=0) for each in (alike, apart))
+        assert other.table[NUMBERS[:4]].to_numpy() == approx(
+            one.table[NUMBERS[:4]].to_numpy(), nan_ok=True
+        )
+        assert list(other.regimens)[-1] == ("A2/C2/C2'" if both else "A2/C2")
+    layout = Layout(response="response") if both else None
+    real = analyze_smart(
+        apart.to_frame().drop(columns="second_probability"), tests=[], layout=layout
+    )
+    assert real.regimens == other.regimens and said(real, "differ by first arm: after A1, B1")
+
+
+def test_second_arms_may_overlap_and_one_that_nobody_received_stays_with_its_own_arm(trial):
+    patients = own_second_arms(trial(2))
+    shared = replace(
+        patients, second_arm=np.where(patients.second_arm == 2, 0, patients.second_arm)
+    )
+    unlucky = patients.take(patients.second_arm != 2)
+    found = [
+        list(Smart(at=[1]).run(each, reference="A1", seed=0).regimens) for each in (shared, unlucky)
+    ]
+    assert found == [["A1/B1", "A1/B2", "A2/B1", "A2/C2"], ["A1/B1", "A1/B2", "A2/C1", "A2/C2"]]
+
+
+def test_a_regimen_without_deaths_blanks_only_its_own_ratios(trial):
+    patients = trial(3)
+    spared = (patients.arm == 1) & (patients.second_arm != 0)
+    found = analyze_smart(replace(patients, event=patients.event & ~spared), at=[1.5])
+    ratios = found.table[found.table.quantity.str.endswith("hazard_ratio")]
+    assert len(ratios) == 12 and ratios.estimate.isna().equals(ratios.group.str.contains("A2/B2"))
+
+
 def test_probabilities_may_be_fixed_in_a_column_or_observed(trial):
     data = trial(3).to_frame().rename(columns={"second_probability": "pi"})
     fixed = analyze_smart(data, at=[1], second_probability={"B1": 1 / 3, "B2": 2 / 3})
@@ -130,7 +180,7 @@ def test_doubtful_second_stage_columns_are_pointed_out_or_refused(trial):
 def test_without_second_times_the_other_methods_are_still_given(trial):
     data = trial(4).to_frame().drop(columns="second_time")
     found = analyze_smart(data, at=[1])
-    assert set(found.table.method) == {"naive", "ipmw", "pa", "ldt", "weighted_cox"}
+    assert set(found.table.method) == {"naive", "ipmw", "pa", "ldt", "weighted_cox", "nelson_aalen"}
     assert said(found, "ipcwle, rale, wrse")
     with pytest.raises(InputError, match="second_time"):
         analyze_smart(data, at=[1], methods=["wrse"])
@@ -224,6 +274,9 @@ def test_covariates_never_drop_the_non_responders_or_go_unused_in_silence(trial)
         (analyze_smart, {"second_probability": {"B1": 0, "B2": 1}}, "above 0"),
         (analyze_smart, {"second_probability": {"B1": 0.3, "B2": 0.3}}, "sum to 0.6"),
         (analyze_smart, {"second_probability": {"B1": 0.7, "B2": 0.7}}, "sum to 1.4"),
+        (analyze_smart, {"permutations": 9}, "too few for the test ever"),
+        (analyze_smart, {"tests": [], "adjust_for": ["marker"]}, "only by cumulative_hazard_ratio"),
+        (analyze_residual_life, {"workers": 2}, "only by the bootstrap"),
         (analyze_residual_life, {"percentiles": [100]}, "percentiles"),
         (analyze_residual_life, {"landmarks": []}, "landmarks"),
         (analyze_residual_life, {"bootstrap": 3}, "bootstrap"),
@@ -235,7 +288,8 @@ def test_bad_input_is_refused_by_name(trial, function, options, words):
         function(trial(1, 40).to_frame().drop(columns="probability"), **options)
 
 
-def test_a_design_with_one_stage_refuses_these_analyses():
+def test_a_design_with_one_stage_refuses_smart_and_takes_residual_life():
+    ResidualLife(landmarks=[0]).check(("A1", "A2"), (), "A1")
     with pytest.raises(InputError, match="needs two stages"):
         Smart(at=[1]).check(("A1", "A2"), (), "A1")
 

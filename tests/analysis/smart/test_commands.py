@@ -43,7 +43,8 @@ def test_residual_life_prints_what_the_function_returns(cli, data):
     assert [row["se"] for row in run.rows() if row["se"]] == approx(
         expected.table.se.dropna().tolist()
     )
-    assert {row["method"] for row in run.rows()} == {"ldt", "sandwich"}
+    assert {row["method"] for row in run.rows()} == {"inversion", "ldt", "sandwich"}
+    assert run.rows()[0]["method"] == "inversion"
     assert "<svg" in Path("a.svg").read_text()
 
 

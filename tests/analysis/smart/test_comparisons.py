@@ -37,7 +37,7 @@ def test_differences_and_the_overall_test_follow_from_the_covariance(trial):
 def test_overall_tests_have_the_degrees_of_freedom_of_the_design(trial, shape, freedom):
     table = analyze_smart(trial(2, 400, **shape), at=[1.0]).table
     overall = table[(table.quantity == "chi_square") & ~table.group.str.contains(" vs ", na=False)]
-    assert len(overall) == 6
+    assert len(overall) == 7
     assert overall.p_value.to_numpy() == approx(chi2.sf(overall.estimate, freedom))
 
 
@@ -45,7 +45,7 @@ def test_regimens_that_do_not_yet_differ_have_no_test(trial):
     patients = trial(3)
     found = analyze_smart(replace(patients, second_arm=np.full(200, -1)), at=[1.0])
     within = found.table[found.table.group == "A1/B2 vs A1/B1"]
-    assert len(within) == 7 and within.p_value.isna().all()
+    assert len(within) == 8 and within.p_value.isna().all()
     between = found.find(quantity="survival_difference", method="pa", group="A2/B1 vs A1/B1")
     assert found.find(method="pa", group="equal survival").p_value == approx(between.p_value)
 

@@ -74,6 +74,33 @@ def test_pairwise_log_rank_tests_match_dtr(table, data, name):
     assert len(ours) == 6 and ours == approx((expected.statistic**2).tolist(), abs=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("name", "covariates"), [("PHdata", "V"), ("CHRdata", "V1"), ("CHRdata", "V1+V2")]
+)
+def test_cumulative_hazard_ratios_match_dtr(table, data, name, covariates):
+    """DTR weights both first arms by A1's fractions, and errs in the errors with two covariates."""
+    rows = data(name).drop(columns="second_time", errors="ignore")
+    fractions = rows.second_arm[rows.arm == "A1"].value_counts(normalize=True)
+    rows["second_probability"] = rows.second_arm.map(fractions)
+    ratios, tests = (table(file, name) for file in ("dtr_chr", "dtr_chr_tests"))
+    ratios, tests = (each[each.covariates == covariates] for each in (ratios, tests))
+    options = {"adjust_for": covariates.split("+"), "tests": ["cumulative_hazard_ratio"]}
+    at = [*ratios.time, *tests.time]
+    found = analyze_smart(rows, at=at, methods=["naive"], ties="breslow", **options)
+    assert len(ratios) >= 36
+    for row in ratios.itertuples():
+        group = " vs ".join(map(regimen, row.ratio.split("/")))
+        ours = found.find(method="stratified_cox", group=group, time=row.time)
+        if not found.at_risk([row.time]).loc[group.split(" vs ")].to_numpy().all():
+            assert np.isnan(ours.estimate)  # DTR carries a hazard on beyond its follow-up.
+            continue
+        assert ours.estimate == approx(row.log_chr, abs=1e-7)
+        assert "+" in covariates or ours.se == approx(row.se_log, abs=1e-7)
+    for row in tests.query("df == 1 and covariates != 'V1+V2'").itertuples():
+        ours = found.find(method="stratified_cox", group=pair(row.hypothesis), time=row.time)
+        assert ours.p_value == approx(row.p, abs=1e-7)
+
+
 def test_a_censored_longest_time_does_not_drag_the_curve_to_zero_as_in_dtr(data):
     found = analyze_smart(data("PHdata"), at=[9.13])
     pa, wrse = (found.find(quantity="survival", group="A1/B1", method=m) for m in ("pa", "wrse"))

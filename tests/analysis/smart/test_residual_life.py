@@ -9,6 +9,7 @@ from artrial.analysis.smart.analyze import analyze_residual_life
 from artrial.analysis.smart.inverse_weighted import average
 from artrial.analysis.smart.regimens import find_regimens
 from artrial.analysis.smart.restriction import restrict_regimens
+from artrial.base.errors import InputError
 
 EIGHT = pd.DataFrame({"arm": "A", "time": range(1, 9), "event": 1, "second_arm": None})
 
@@ -33,7 +34,7 @@ def test_without_censoring_both_errors_are_the_textbook_one_for_a_median():
     density = (
         np.mean(np.exp(-(((times - 5) / bandwidth) ** 2) / 2)) / bandwidth / np.sqrt(2 * np.pi)
     )
-    assert [row.se for row in analyze_residual_life(EIGHT).rows] == approx(
+    assert [row.se for row in analyze_residual_life(EIGHT).rows[1:]] == approx(
         [0.5 / np.sqrt(8) / density] * 2
     )
 
@@ -65,18 +66,47 @@ def test_inversion_keeps_the_times_that_a_test_at_each_would_keep(trial, tied):
         assert (row.lower, row.upper) == approx((min(kept) - 0.2, max(kept) - 0.2))
 
 
-def test_the_bootstrap_agrees_with_the_formulas_and_follows_its_seed(trial):
+def test_the_bootstrap_agrees_with_the_formulas(trial):
     patients = trial(2, 2000, arms=1)
     found = analyze_residual_life(patients, landmarks=[0.3], methods=["ldt"], bootstrap=400)
     for group in ("A1/B1", "A1/B2", "A1/B2 vs A1/B1"):
         by_formula, resampled = (found.find(group=group, method=m) for m in ("ldt", "bootstrap"))
         assert resampled.estimate == by_formula.estimate
         assert resampled.se == approx(by_formula.se, rel=0.3)
+
+
+def test_the_bootstrap_depends_on_the_seed_and_not_on_the_workers(trial):
     first, again, other = (
-        analyze_residual_life(trial(2), methods=[], bootstrap=20, seed=seed).table
-        for seed in (1, 1, 2)
+        analyze_residual_life(trial(2), methods=[], bootstrap=101, seed=seed, workers=workers).table
+        for seed, workers in ((1, 1), (1, 2), (2, 1))
     )
     assert first.equals(again) and not first.equals(other)
+
+
+def test_too_few_resamples_give_an_error_and_no_interval(trial):
+    few, enough = (analyze_residual_life(trial(2), methods=[], bootstrap=n) for n in (38, 39))
+    assert few.rows[0].se > 0 and np.isnan(few.rows[0].lower) and enough.rows[0].lower > 0
+    assert any("which needs 39" in note for note in few.notes)
+
+
+def test_a_file_with_one_stage_is_analysed_by_arm():
+    data = pd.DataFrame({"arm": "A", "time": [2, 4, 6, 20, 22, 24], "event": 1})
+    found = analyze_residual_life(data)
+    assert [row[1:3] + row[5:6] for row in found.rows] == [
+        (method, "A", 20) for method in ("inversion", "ldt", "sandwich")
+    ]
+    assert "no second stage" in found.notes[0]
+    assert analyze_residual_life(data.drop(columns="arm")).rows[0].group == "all"
+    with pytest.raises(InputError, match="second_arm"):
+        analyze_residual_life(data.assign(second_time=1))
+
+
+def test_intervals_from_a_density_draw_a_warning_in_a_small_trial(trial):
+    def warns(size, **options):
+        notes = analyze_residual_life(trial(1, size, arms=1), **options).notes
+        return any("cover too little" in note for note in notes)
+
+    assert warns(100) and not warns(100, methods=["inversion"]) and not warns(2000)
 
 
 @pytest.mark.parametrize(
