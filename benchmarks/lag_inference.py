@@ -11,6 +11,7 @@ from artrial.analysis.lag.fit import fit_models
 from artrial.analysis.lag.sample import Sample, make_sample
 from artrial.analysis.lag.settings import Settings
 from artrial.analysis.lag.tables import profile_table
+from artrial.analysis.resamples import percentile_interval
 
 PATIENTS, LAG, ACCELERATION = 400, 2.0, 0.39
 
@@ -33,7 +34,7 @@ def covers(trial: int) -> dict[str, bool]:
     local = searched.with_changes(search="quasi-newton", start_lag=fit.parameters[1], stages=1)
     for name, settings in (("global", searched), ("local", local)):
         resamples = resampling.bootstrap(sample, settings, workers=1, progress=False)["unadjusted"]
-        lower, upper = np.quantile(resamples, [0.025, 0.975], axis=0)
+        lower, upper = percentile_interval(resamples, 0.95)
         found[f"{name} bootstrap covers the acceleration"] = lower[0] <= ACCELERATION <= upper[0]
         found[f"{name} bootstrap covers the lag"] = lower[1] <= LAG <= upper[1]
     profile = profile_table("unadjusted", sample, fit, 0.95)

@@ -16,6 +16,7 @@ from artrial.cli.options import (
     WorkerCount,
 )
 from artrial.cli.output import emit
+from artrial.validation.papers import PAPERS
 
 
 def verify(
@@ -42,9 +43,7 @@ def verify(
 def reproduce(
     paper: Annotated[
         str,
-        Argument(
-            metavar="PAPER", help="cheung2006, feng2006, kidwell2014, jung2018 or sunami2024."
-        ),
+        Argument(metavar="PAPER", help=f"One of {', '.join(PAPERS)}."),
     ],
     trials: Annotated[
         int | None, Option(help="Simulated trials for each cell.", show_default="enough to judge")

@@ -12,9 +12,9 @@ from artrial.analysis.smart.methods import SurvivalMethod
 from artrial.base.arrays import Floats
 from artrial.base.errors import note
 from artrial.data.patients import Patients
-from artrial.validation.agreement import Comparison
+from artrial.validation.agreement import Figure, Table
 from artrial.validation.reruns import published_rows, rerun
-from artrial.validation.two_stage import Judge, one_arm_trial
+from artrial.validation.two_stage import one_arm_trial
 
 _TIMES = (0.5, 1.0)
 _METHODS: tuple[SurvivalMethod, ...] = ("ipmw", "pa", "ldt", "ipcwle", "wrse", "rale")
@@ -71,43 +71,23 @@ def _estimates(setting: Setting, rng: np.random.Generator) -> Floats:
     return np.array([found[time, method, f"A/{second}"] for time, method, second in _CELLS])
 
 
-def reproduce(
-    *,
-    trials: int | None = None,
-    seed: int = 2006,
-    workers: int | None = None,
-    scheduler: Any = None,
-    progress: bool = True,
-) -> list[Comparison]:
-    """Rerun the mean and the mean squared error of every cell, by default in 3,000 trials."""
-    trials = 3000 if trials is None else trials
+def figures(*, trials: int = 3000, seed: int = 2006, **pool: Any) -> list[Figure]:
+    """Rerun the mean and the mean squared error of every cell."""
     published = published_rows("feng_wahed_2006.csv")
     settings = [Setting(int(row["n"]), float(row["pi_r"])) for row in published]
-    results = rerun(
-        _estimates,
-        list(dict.fromkeys(settings)),
-        trials=trials,
-        seed=seed,
-        label="Feng and Wahed",
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-    )
-    judge = Judge(published_trials=1000, cells=2 * len(published))
-    comparisons, missing = [], 0
+    distinct = list(dict.fromkeys(settings))
+    results = rerun(_estimates, distinct, trials=trials, seed=seed, label="Feng and Wahed", **pool)
+    found, missing = [], 0
     for row, setting in zip(published, settings, strict=True):
         time, method, second = float(row["t"]), row["estimator"].lower(), row["policy"][1:]
         estimates = results[setting][:, _CELLS.index((time, method, second))]
         missing += int(np.isnan(estimates).sum())
         estimates = estimates[~np.isnan(estimates)]
         errors = 1000 * (estimates - true_survival(time, setting.response, second)) ** 2
-        table, mse = f"Table {row['table']}", float(row["mse_x1000"])
+        table = Table(f"Table {row['table']}", published_trials=1000)
         cell = f"response {setting.response}, t {time}, {row['policy']}, {method}"
-        comparisons += [
-            judge.mean(table, f"{cell}: mean", row["mean_surv"], estimates, math.sqrt(mse / 1000)),
-            judge.mean(table, f"{cell}: 1000 MSE", row["mse_x1000"], errors, math.sqrt(2) * mse),
-        ]
-    note(judge.describe(trials))
+        found.append(table.mean(f"{cell}: mean", row["mean_surv"], estimates))
+        found.append(table.mean(f"{cell}: 1000 MSE", row["mse_x1000"], errors))
     note(
         "The paper's equation 3 counts deaths, but its IPMW rows match the form that counts "
         "survivors, which is used here. The rate after B2 is read as exp(0.29 - 0.67 T1). Errors "
@@ -120,4 +100,4 @@ def reproduce(
     )
     if missing:
         note(f"{missing:,} estimates could not be made, and are left out.")
-    return comparisons
+    return found

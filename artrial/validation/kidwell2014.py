@@ -9,14 +9,15 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from artrial.analysis.smart.final import ResidualLife
-from artrial.base.arrays import Bools, Floats
+from artrial.base.arrays import Floats
 from artrial.base.errors import note
 from artrial.data.estimates import normal_quantile
 from artrial.data.patients import Patients
-from artrial.validation.agreement import Comparison
+from artrial.validation.agreement import Figure, Table
 from artrial.validation.reruns import published_rows, rerun
-from artrial.validation.two_stage import Judge, one_arm_trial
+from artrial.validation.two_stage import one_arm_trial
 
+_PUBLISHED_TRIALS = 5000
 _YEAR = 365.25
 _LANDMARKS = (183.625, 365.25)
 _CELLS = list(itertools.product(_LANDMARKS, ("B1", "B2")))
@@ -76,48 +77,29 @@ def true_median(landmark: float, response: float, second_arm: str) -> float:
 
 def _estimates(setting: Setting, rng: np.random.Generator) -> Floats:
     """For each cell, the median and its two standard errors."""
-    plan = ResidualLife(landmarks=_LANDMARKS, restrict=_LIMIT * _YEAR)
+    plan = ResidualLife(landmarks=_LANDMARKS, methods=("ldt", "sandwich"), restrict=_LIMIT * _YEAR)
     rows = plan.run(draw_trial(setting, rng), reference="A", seed=0).rows
     found = {(row.landmark, row.group, row.method): row for row in rows}
     pairs = [[found[t, f"A/{second}", name] for name in plan.methods] for t, second in _CELLS]
     return np.array([[ldt.estimate, ldt.se, sandwich.se] for ldt, sandwich in pairs])
 
 
-def reproduce(
-    *,
-    trials: int | None = None,
-    seed: int = 2014,
-    workers: int | None = None,
-    scheduler: Any = None,
-    progress: bool = True,
-) -> list[Comparison]:
-    """Rerun every column of both tables, by default in the paper's 5,000 trials."""
-    trials = 5000 if trials is None else trials
+def figures(*, trials: int = _PUBLISHED_TRIALS, seed: int = 2014, **pool: Any) -> list[Figure]:
+    """Rerun every column of both tables."""
     published = published_rows("kidwell_2014.csv")
     settings = [Setting(int(row["n"]), float(row["pi_r"]), float(row["pi_1"])) for row in published]
-    results = rerun(
-        _estimates,
-        list(dict.fromkeys(settings)),
-        trials=trials,
-        seed=seed,
-        label="Kidwell, Ko and Wahed",
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-    )
-    judge = Judge(published_trials=5000, cells=6 * len(published))
-    comparisons, missing = [], 0
+    distinct = list(dict.fromkeys(settings))
+    results = rerun(_estimates, distinct, trials=trials, seed=seed, label="Kidwell et al.", **pool)
+    cells, missing = [], 0
     for row, setting in zip(published, settings, strict=True):
         found = results[setting][:, _CELLS.index((float(row["t0_days"]), row["policy"][2:]))]
         whole = ~np.isnan(found).any(axis=1)
         missing += int((~whole).sum())
-        comparisons += _compare_row(judge, row, setting, found[whole])
-    note(judge.describe(trials))
+        cells += _row_figures(row, setting, found[whole])
     note(
-        "The printed LDT coverage cannot be matched by intervals that use each trial's own "
-        "standard error, so those cells ('ldt coverage') are shown and not judged. It is matched "
-        "when every interval uses the mean standard error of all trials, which no real trial "
-        "knows. True LDT coverage is lower than printed; the inversion method is nearer 95%."
+        "Intervals from each trial's own LDT standard error cover less than printed. The printed "
+        "coverage is near that of intervals from the mean standard error of all trials, which no "
+        "real trial knows. That reading was chosen for its match, so it is shown and not judged."
     )
     note(
         "The paper's design is read with γ 1.5 for B1 and 1 for B2, the response time added once, "
@@ -126,34 +108,24 @@ def reproduce(
     )
     if missing:
         note(f"{missing:,} estimates could not be made, and are left out.")
-    return comparisons
+    return cells
 
 
-def _compare_row(
-    judge: Judge, row: dict[str, str], setting: Setting, found: Floats
-) -> list[Comparison]:
+def _row_figures(row: dict[str, str], setting: Setting, found: Floats) -> list[Figure]:
     landmark, second = float(row["t0_days"]), row["policy"][2:]
     cell = f"n {setting.patients}, response {setting.response}, t0 {landmark}, {row['policy']}"
     medians, ldt, sandwich = found.T
     error = np.abs(medians - true_median(landmark, setting.response, second))
-    z, printed_sd = normal_quantile(0.95), float(row["mcse"])
-
-    def mean(name: str, column: str, values: Floats, least_sd: float = 0.0) -> Comparison:
-        return judge.mean(f"Table {row['table']}", f"{cell}: {name}", row[column], values, least_sd)
-
-    def coverage(name: str, column: str, covered: Bools) -> Comparison:
-        printed = float(row[column])
-        return mean(name, column, covered.astype(float), math.sqrt(printed * (1 - printed)))
-
-    # By the delta method, these have the standard deviation as their mean, and its error.
-    sd, squares = medians.std(ddof=1), (medians - medians.mean()) ** 2
-    spreads = sd + (squares - squares.mean()) / (2 * sd)
+    z, table = normal_quantile(0.95), Table(f"Table {row['table']}", _PUBLISHED_TRIALS)
+    with_mean_se = table.share(
+        f"{cell}: ldt coverage with the mean se", row["ldt_cp"], error <= z * ldt.mean()
+    )
     return [
-        mean("mean", "mean_merl", medians, printed_sd),
-        mean("sd", "mcse", spreads, printed_sd / math.sqrt(2)),
-        mean("ldt se", "ldt_se", ldt),
-        coverage("ldt coverage", "ldt_cp", error <= z * ldt)._replace(agrees=None),
-        coverage("ldt coverage with the mean se", "ldt_cp", error <= z * ldt.mean()),
-        mean("sandwich se", "sandwich_se", sandwich),
-        coverage("sandwich coverage", "sandwich_cp", error <= z * sandwich),
+        table.mean(f"{cell}: mean", row["mean_merl"], medians),
+        table.sd(f"{cell}: sd", row["mcse"], medians),
+        table.mean(f"{cell}: ldt se", row["ldt_se"], ldt),
+        table.share(f"{cell}: ldt coverage", row["ldt_cp"], error <= z * ldt),
+        with_mean_se._replace(counts=False),
+        table.mean(f"{cell}: sandwich se", row["sandwich_se"], sandwich),
+        table.share(f"{cell}: sandwich coverage", row["sandwich_cp"], error <= z * sandwich),
     ]

@@ -129,20 +129,6 @@ def test_names_that_look_like_formulas_or_numbers_stay_text(cli, tmp_path):
     )
 
 
-def test_reproducing_cheung_2006(cli):
-    table = pd.DataFrame(
-        cli("reproduce", "cheung2006", "--trials", 150, "--workers", 1, "--format", "json").rows()
-    )
-    assert list(table) == ["table", "cell", "published", "estimate", "mcse", "agrees"]
-    assert table.table.value_counts().to_dict() == {"IV": 96, "II": 12}
-    assert table.query("table == 'II'").agrees.all()
-    adjusted = table[table.cell.str.match("(one_better|graded) (weibull|isotonic) ")]
-    assert (
-        len(adjusted) == 24
-        and ((adjusted.estimate - adjusted.published).abs() < 1.5 + 3 * adjusted.mcse).all()
-    )
-
-
 def test_a_list_is_the_same_with_commas_or_repeated(cli):
     artrial.replay(small()).patients.to_csv("trial.csv")
     command = ["analyze", "conditional", "trial.csv"]

@@ -35,8 +35,8 @@ def nelder_mead(likelihood: Likelihood, start: Floats) -> Point:
 def simplex_search(objective: Callable[[Floats], float], start: Floats) -> Floats:
     """Maximise by the rules of Nelder and Mead (1965), from a wide regular simplex.
 
-    On a sawtooth the details decide which tooth is found, and these find the paper's. SciPy's
-    first simplex is too small to leave the nearest tooth, and it contracts by other rules.
+    On a sawtooth the details decide which tooth is found. SciPy's first simplex is too small to
+    leave the nearest one.
     """
     size, edge = len(start), max(1.0, np.abs(start).max())
     offsets = (np.eye(size) + (np.sqrt(size + 1) - 1) / size) * edge / np.sqrt(2)
