@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from artrial.base.errors import InputError
-from artrial.plots.style import GREY, axes, colour, literal, panels
+from artrial.plots.style import GREY, axes, colour, literal, panels, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +15,15 @@ if TYPE_CHECKING:
 
 
 def plot_lag_survival(estimates: LagEstimates, ax: Axes | None = None) -> Axes:
-    """Each arm's Kaplan-Meier curve beside the unadjusted model's, to judge the fit."""
+    """Each arm's Kaplan-Meier curve beside the unadjusted model's, to judge the fit.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> trial = pd.DataFrame({"arm": ["old", "new"] * 20, "time": range(1, 41), "event": 1})
+    >>> found = artrial.analyze_lag(trial, treated="new", bootstrap=0, permutations=0)
+    >>> ax = artrial.plots.plot_lag_survival(found)
+    """
     ax = axes(ax)
     for position, (arm, curves) in enumerate(estimates.curves.groupby("group", sort=False)):
         for method, label, style in (
@@ -33,14 +41,23 @@ def plot_lag_survival(estimates: LagEstimates, ax: Axes | None = None) -> Axes:
             )
     lag = estimates.find(quantity="lag", method="unadjusted").estimate
     ax.axvline(lag, color=GREY, linestyle="--", linewidth=1, label=f"lag {lag:.3g}")
-    ax.set(title="Observed and fitted survival", xlabel="Time", ylabel="Survival")
+    ax.set(title="Observed and fitted survival", ylabel="Survival")
+    ax.set_xlabel(with_unit("Time since entry", estimates.time_unit))
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     ax.legend(frameon=False)
     return ax
 
 
 def plot_lag_profile(estimates: LagEstimates, ax: Axes | None = None) -> Axes:
-    """The profile likelihood of the lag. The bars beneath it are the confidence sets."""
+    """The profile likelihood of the lag. The bars beneath it are the confidence sets.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> trial = pd.DataFrame({"arm": ["old", "new"] * 20, "time": range(1, 41), "event": 1})
+    >>> found = artrial.analyze_lag(trial, treated="new", bootstrap=0, permutations=0)
+    >>> ax = artrial.plots.plot_lag_profile(found)
+    """
     ax, floor = axes(ax), -3 * estimates.profile_cutoff
     shown = estimates.profile[estimates.profile["relative_log_likelihood"] > floor]
     lowest = min(shown["relative_log_likelihood"].min(), -1.2 * estimates.profile_cutoff)
@@ -57,7 +74,8 @@ def plot_lag_profile(estimates: LagEstimates, ax: Axes | None = None) -> Axes:
             estimates.find(quantity="lag", method=method).estimate, color=shade, linestyle=":"
         )
     ax.axhline(-estimates.profile_cutoff, color=GREY, linestyle="--", linewidth=1, label="cut-off")
-    ax.set(title="Profile likelihood and confidence set", xlabel="Lag")
+    ax.set(title="Profile likelihood and confidence set")
+    ax.set_xlabel(with_unit("Lag", estimates.time_unit))
     ax.set(ylabel="Log-likelihood less its maximum", ylim=(None, -0.18 * lowest))
     ax.legend(frameon=False, ncols=3, loc="upper right")
     return ax

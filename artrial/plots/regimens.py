@@ -28,6 +28,12 @@ def plot_regimen_survival(
     """Each regimen's survival curve, with pointwise bands and the numbers of patients at risk.
 
     `method` is "wrse" or "pa". By default it is "wrse" if the analysis used it.
+
+    Examples
+    --------
+    >>> study = artrial.write_example("two-stage")
+    >>> trial = artrial.replay(study, design="equal", scenario="benefit").patients
+    >>> ax = artrial.plots.plot_regimen_survival(artrial.analyze_smart(trial, tests=[]))
     """
     if method is None:
         method = "wrse" if any(row.method == "wrse" for row in estimates.rows) else "pa"
@@ -46,7 +52,8 @@ def plot_regimen_survival(
                 alpha=0.08,
                 lw=0,
             )
-    ax.set(xlabel="Time since entry", ylabel=f"Survival ({method.upper()})", ylim=(0, 1.02))
+    ax.set_xlabel(style.with_unit("Time since entry", estimates.time_unit))
+    ax.set(ylabel=f"Survival ({method.upper()})", ylim=(0, 1.02))
     ax.set_xlim(left=0)
     _legend(ax)
     if at_risk:
@@ -64,7 +71,15 @@ def plot_residual_life(
 ) -> Axes:
     """Residual life against the landmark, with intervals at the landmarks that were analysed.
 
-    `method` gives the intervals. By default it is the first that the analysis used.
+    `method` gives the intervals. By default it is the first that the analysis used. One
+    without an upper limit runs to the top of the axes.
+
+    Examples
+    --------
+    >>> study = artrial.write_example("two-stage")
+    >>> trial = artrial.replay(study, design="equal", scenario="benefit").patients
+    >>> found = artrial.analyze_residual_life(trial, landmarks=[0, 3])
+    >>> ax = artrial.plots.plot_residual_life(found)
     """
     quantity = residual_life_name(percentile)
     rows = [row for row in estimates.rows if row.quantity == quantity]
@@ -78,18 +93,22 @@ def plot_residual_life(
     curve_method = "wrse" if rows[0].method == "wrse" else "pa"
     curves = estimates.residual_life_curves(np.linspace(0, last, 400), curve_method, percentile)
     ax, looks = style.axes(ax), _looks(estimates)
+    heights = np.array(
+        [*curves.estimate, *(height for row in rows for height in (row.estimate, row.upper))]
+    )
+    top = 1.05 * heights[np.isfinite(heights)].max(initial=0) or 1
     for place, (name, curve) in enumerate(curves.groupby("group", observed=True)):
         look = looks[str(name)]
         ax.plot(curve.landmark, curve.estimate, label=style.literal(name), **look)
         shift = (place - (len(looks) - 1) / 2) * last * 0.04 / len(looks)
         for row in (row for row in rows if row.group == name):
             ax.plot(row.landmark + shift, row.estimate, "o", color=look["color"], markersize=4)
-            if np.isfinite(row.upper):
-                bar = ax.plot([row.landmark + shift] * 2, [row.lower, row.upper], **look)[0]
-                bar.set_linewidth(0.8)
+            bar = ax.plot([row.landmark + shift] * 2, [row.lower, min(row.upper, top)], **look)[0]
+            bar.set_linewidth(0.8)
     what = "Median" if percentile == 50 else f"Percentile {percentile:g} of"
-    ax.set(xlabel="Landmark", ylabel=f"{what} residual life ({rows[0].method} intervals)")
-    ax.set_ylim(bottom=0)
+    label = style.with_unit(f"{what} residual life", estimates.time_unit)
+    ax.set(ylabel=f"{label} ({rows[0].method} intervals)", ylim=(0, top))
+    ax.set_xlabel(style.with_unit("Landmark", estimates.time_unit))
     _legend(ax)
     if at_risk:
         _write_at_risk(ax, estimates, looks)

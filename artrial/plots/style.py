@@ -36,6 +36,11 @@ def literal(text: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
+def with_unit(label: str, unit: str | None) -> str:
+    """The label of a time axis."""
+    return f"{label}, {unit}" if unit else label
+
+
 def title(text: str, width: int = 36) -> str:
     """A user's name as a title or a tick label, folded so that it cannot crowd out the plot."""
     return "\n".join(map(literal, textwrap.wrap(text, width, max_lines=4, placeholder="…")))

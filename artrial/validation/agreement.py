@@ -127,7 +127,7 @@ def judge(figures: Sequence[Figure]) -> pd.DataFrame:
     if random:
         note(
             f"A cell agrees within the printed rounding and about {ndtri(level):.1f} Monte Carlo"
-            f" errors of the difference, which allows for there being {len(random)} simulated cells."
+            f" errors of the difference, which allows for the {len(random)} simulated cells."
         )
     if any(item.trials < 0.9 * item.published_trials < math.inf for item in random):
         note("With fewer trials than were published, only larger gaps are seen to disagree.")

@@ -6,7 +6,12 @@ from pytest import approx
 from artrial.analysis.conditional.analyze import analyze_conditional
 from artrial.analysis.survival.kaplan_meier import kaplan_meier
 from artrial.base.errors import InputError, Note
-from artrial.plots.landmarks import plot_conditional_survival, plot_landmark_coefficient
+from artrial.plots.landmarks import (
+    conditional_figure,
+    plot_conditional_survival,
+    plot_landmark_coefficient,
+)
+from artrial.plots.style import GREY
 from artrial.reader.layout import Layout
 
 Z = 1.959963984540054
@@ -195,6 +200,15 @@ def test_plots_draw_the_estimates(trial):
     curve = plot_conditional_survival(found, landmark=6).lines[0]
     at_5 = curve.get_ydata()[curve.get_xdata() <= 5][-1]
     assert at_5 == found.find(method="delta", group="a", landmark=6).estimate
+
+
+def test_plots_give_the_unit_and_each_contrast_its_arms_colour(trial):
+    options = {"covariates": ["age"], "versus": "b", "layout": Layout(time_unit="weeks")}
+    survival, *terms = conditional_figure(analyze_conditional(trial, **options)).axes
+    a, _, c = (line.get_color() for line in survival.lines[::2])
+    assert [ax.lines[-1].get_color() for ax in terms] == [a, c, GREY]
+    assert all(ax.get_xlabel().endswith(", weeks") for ax in (survival, *terms))
+    assert "," not in conditional_figure(analyze_conditional(trial)).axes[0].get_xlabel()
 
 
 @pytest.fixture(scope="module")

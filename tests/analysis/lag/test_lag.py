@@ -40,7 +40,8 @@ def sample_of(data):
 
 @pytest.fixture(scope="module")
 def found():
-    return analyze(draw(), covariates=["age", "state"], bootstrap=20, permutations=19)
+    options = {"bootstrap": 20, "permutations": 19, "layout": {"time_unit": "months"}}
+    return analyze(draw(), covariates=["age", "state"], **options)
 
 
 def test_the_three_steps_find_the_truth(found):
@@ -193,6 +194,8 @@ def test_plots_draw_the_tables(found):
     lag = found.find(quantity="lag", method="unadjusted").estimate
     assert plot_lag_survival(found).lines[-1].get_xdata()[0] == lag
     assert plot_lag_profile(found).lines[-1].get_ydata()[0] == approx(-3.676, abs=1e-3)
+    assert plot_lag_profile(found).get_xlabel() == "Lag, months"
+    assert plot_lag_survival(found).get_xlabel() == "Time since entry, months"
     assert list(plot_lag_groups(found).lines[0].get_xdata()) == list(found.groups["median"])
 
 

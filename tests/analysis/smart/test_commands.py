@@ -20,6 +20,7 @@ def data(trial, tmp_path):
 
 def test_smart_prints_what_the_function_returns(cli, data):
     options = "--second-arm Z --at 0.5,1 --restrict 2 --second-probability B1=0.5,B2=0.5 --weighted"
+    options += " --time-unit years"
     run = cli(
         "analyze", "smart", "trial.csv", *options.split(), "--format", "json", "--plot", "a.svg"
     )
@@ -31,11 +32,12 @@ def test_smart_prints_what_the_function_returns(cli, data):
     )
     methods = {row["method"] for row in run.rows() if row["quantity"] == "survival"}
     assert methods == {"naive", "ipmw", "pa", "ldt", "ipcwle", "rale", "wrse"}
-    assert "<svg" in Path("a.svg").read_text()
+    assert "Time since entry, years" in Path("a.svg").read_text()
 
 
 def test_residual_life_prints_what_the_function_returns(cli, data):
     options = "--second-arm Z --landmarks 0,0.3 --percentiles 25,50 --restrict none --plot a.svg"
+    options += " --time-unit years"
     run = cli("analyze", "residual-life", "trial.csv", *options.split(), "--format", "json")
     expected = analyze_residual_life(
         data, landmarks=[0, 0.3], percentiles=[25, 50], restrict="none"
@@ -45,7 +47,26 @@ def test_residual_life_prints_what_the_function_returns(cli, data):
     )
     assert {row["method"] for row in run.rows()} == {"inversion", "ldt", "sandwich"}
     assert run.rows()[0]["method"] == "inversion"
-    assert "<svg" in Path("a.svg").read_text()
+    assert all(f"{axis}, years" in Path("a.svg").read_text() for axis in ("Landmark", "life"))
+
+
+def test_smart_passes_on_the_options_of_its_tests(cli, data):
+    data = data.drop(columns="probability")
+    data.to_csv("fixed.csv", index=False)
+    options = (
+        "--at 1 --tests cumulative_hazard_ratio --adjust-for marker --permutations 39 --seed 3"
+    )
+    rows = cli("analyze", "smart", "fixed.csv", *options.split(), "--format", "json").rows()
+    expected = analyze_smart(
+        data,
+        at=[1],
+        tests=["cumulative_hazard_ratio"],
+        adjust_for=["marker"],
+        permutations=39,
+        seed=3,
+    )
+    assert [row["p_value"] for row in rows[-14:]] == approx(expected.table.p_value[-14:].tolist())
+    assert {row["method"] for row in rows[-14:]} == {"stratified_cox", "permutation"}
 
 
 @pytest.mark.parametrize(
