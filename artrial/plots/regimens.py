@@ -31,7 +31,7 @@ def plot_regimen_survival(
 
     Examples
     --------
-    >>> study = artrial.write_example("two-stage")
+    >>> (study,) = artrial.write_example("two-stage")
     >>> trial = artrial.replay(study, design="equal", scenario="benefit").patients
     >>> ax = artrial.plots.plot_regimen_survival(artrial.analyze_smart(trial, tests=[]))
     """
@@ -76,7 +76,7 @@ def plot_residual_life(
 
     Examples
     --------
-    >>> study = artrial.write_example("two-stage")
+    >>> (study,) = artrial.write_example("two-stage")
     >>> trial = artrial.replay(study, design="equal", scenario="benefit").patients
     >>> found = artrial.analyze_residual_life(trial, landmarks=[0, 3])
     >>> ax = artrial.plots.plot_residual_life(found)

@@ -101,7 +101,7 @@ def analyze_smart(
 
     Examples
     --------
-    >>> study = artrial.write_example("two-stage")
+    >>> (study,) = artrial.write_example("two-stage")
     >>> trial = artrial.replay(study, design="equal", scenario="benefit").patients
     >>> found = artrial.analyze_smart(trial, at=[12], methods=["wrse"], permutations=99)
     >>> list(found.regimens)

@@ -85,8 +85,8 @@ class Percentile:
         first = cohort.grid.searchsorted(self.landmark, side="right") - 1
         kept = np.flatnonzero((gap**2 <= z**2 * variance) & (np.arange(len(gap)) >= first))
         steps = np.append(cohort.grid, np.inf)
-        lower = min(steps[kept].min(initial=np.inf), self.crossing)
-        upper = steps[kept + 1].max(initial=self.crossing)
+        lower = float(steps[kept].min(initial=self.crossing))
+        upper = float(steps[kept + 1].max(initial=self.crossing))
         return max(lower - self.landmark, 0.0), (
             upper - self.landmark if upper < cohort.limit else math.inf
         )

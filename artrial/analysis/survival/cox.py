@@ -14,8 +14,9 @@ from artrial.base.errors import ConvergenceError, InputError, SpecError, listing
 from artrial.data.ties import tied
 
 _MOST_STEPS = 100
-_SMALLEST_STEP = 1e-9  # in log hazard ratio per standard deviation of a covariate
+_SMALLEST_GAIN = 1e-18  # in log-likelihood per event, that a step must promise
 _FLAT = 1e-10  # information per event below which the data say nothing of a direction
+_NEARLY_FLAT = 1e-7  # one that diverges beside a flat one may come to rest above that
 _INVOLVED = 1e-4  # the part that a term may take in a flat direction through rounding alone
 
 
@@ -130,14 +131,16 @@ def _maximise(
             )
         return total
 
-    least = _FLAT * sum(stratum.event_weight.sum() for stratum in strata)
+    events = sum(stratum.event_weight.sum() for stratum in strata)
     point = at(np.zeros(len(names)))
-    curvature = _Curvature(point, least)
+    curvature = _Curvature(point, _FLAT * events)
     is_aliased = curvature.is_lost
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             step = curvature.inverse @ point.score
-            if np.abs(step).max() < _SMALLEST_STEP or curvature.is_lost.all():
+            if step @ point.score < _SMALLEST_GAIN * events:
+                if curvature.is_lost.any():
+                    curvature = _Curvature(point, _NEARLY_FLAT * events)
                 is_lost = curvature.is_lost
                 break
             lowest = point.value - 1e-10 * (abs(point.value) + 1)  # allows for rounding
@@ -145,7 +148,7 @@ def _maximise(
             while not (trial.value >= lowest and np.isfinite(trial.information).all()):
                 step /= 2
                 trial = at(point.beta + step)
-            point, curvature = trial, _Curvature(trial, least)
+            point, curvature = trial, _Curvature(trial, _FLAT * events)
         else:
             is_lost = np.ones(len(names), bool)
     problems = _problems(names, is_aliased, is_lost & ~is_aliased)

@@ -96,8 +96,9 @@ def test_cumulative_hazard_ratios_match_dtr(table, data, name, covariates):
             continue
         assert ours.estimate == approx(row.log_chr, abs=1e-7)
         assert "+" in covariates or ours.se == approx(row.se_log, abs=1e-7)
-    for row in tests.query("df == 1 and covariates != 'V1+V2'").itertuples():
-        ours = found.find(method="stratified_cox", group=pair(row.hypothesis), time=row.time)
+    for row in tests.query("covariates != 'V1+V2'").itertuples():
+        group = pair(row.hypothesis) if row.df == 1 else "equal log_cumulative_hazard"
+        ours = found.find(method="stratified_cox", group=group, time=row.time)
         assert ours.p_value == approx(row.p, abs=1e-7)
 
 

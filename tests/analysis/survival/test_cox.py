@@ -113,6 +113,18 @@ def test_a_group_without_events_is_as_if_absent_for_the_other_terms(seed, spared
     assert fit.se == approx(rest.se[[0, 0, 1]] * unknown, nan_ok=True)
 
 
+def test_several_infinite_terms_leave_the_finite_ones_as_r_gives_them():
+    time = [9, 1, 16, 4, 24, 9, 13, 2, 3, 2, 4, 13, 11, 27]
+    event = [0, 1, 1, 1, 1, 0, 0, 0, 1, 0, 1, 0, 1, 1]
+    arm = np.array([3, 3, 0, 0, 2, 1, 2, 3, 3, 1, 0, 3, 2, 1])
+    score = [1.2, 0.8, -0.6, -2.0, -0.9, 0.4, 0.4, -0.5, -0.9, -1.6, -1.7, -0.1, -1.6, 0.0]
+    rare = np.isin(np.arange(14), [0, 5, 11])
+    fit = fit_cox(time, event, np.column_stack([arm == 1, arm == 2, arm == 3, score, rare]))
+    expected = [np.nan, -1.4975, np.nan, -0.78292, np.nan]
+    assert fit.coefficients == approx(expected, abs=1e-4, nan_ok=True)
+    assert fit.se[[1, 3]] == approx([1.2142, 0.90059], abs=1e-4)
+
+
 def test_strata_are_compared_only_within_themselves():
     time, event, x = random_trial(6)
     twice = [np.concatenate(pair) for pair in ((time, 7 * time), (event, event), (x, x + 3))]

@@ -64,6 +64,20 @@ def test_each_analysis_sees_which_arm_is_better():
     assert [row.method for row in lag.rows] == 2 * ["unadjusted"] + 3 * ["adjusted"]
 
 
+def test_an_excellent_arm_costs_the_other_contrast_no_power():
+    """300 patients enter in 6 months, and the control's median is 30. The power is about 0.94."""
+    rng, arm, p_values = np.random.default_rng(0), np.arange(300) % 3, []
+    for _ in range(100):
+        life = rng.exponential(30 / np.log(2) / np.array([1, 0.3, 0.02])[arm])
+        end = rng.uniform(12, 18, 300)
+        patients = Patients(
+            arms=("a", "b", "c"), arm=arm, time=np.minimum(life, end), event=life < end
+        )
+        p_values.append([row.p_value for row in Cox().run(patients, reference="a", seed=0).rows])
+    low, high = np.array(p_values).T
+    assert np.mean(low < 0.05) > 0.86 and not np.isnan(low).any() and np.isnan(high).mean() > 0.3
+
+
 def test_the_lag_analysis_is_seeded():
     analysis = Lag(treated="a", permutations=39, bootstrap=3)
     first, again, other = (analysis.run(draw(60), reference="b", seed=seed) for seed in (1, 1, 2))
