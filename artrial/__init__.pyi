@@ -11,13 +11,14 @@ from .base.errors import Note as Note
 from .base.version import __version__ as __version__
 from .conduct.allocation import allocate as allocate
 from .conduct.posterior import analyze_posterior as analyze_posterior
+from .conduct.posterior import pymc_model as pymc_model
 from .conduct.rerandomization import analyze_rerandomization as analyze_rerandomization
 from .data.estimates import Estimate as Estimate
 from .data.estimates import Estimates as Estimates
 from .data.patients import Patients as Patients
 from .decisions.allocation import Allocation as Allocation
 from .history.prior import fit_prior as fit_prior
-from .posterior.base import Model as Model
+from .posterior.model import Model as Model
 from .reader.layout import Layout as Layout
 from .reader.reading import read_patients as read_patients
 from .report.document import write_report as write_report

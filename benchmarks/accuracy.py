@@ -17,11 +17,12 @@ from timing import cpu_seconds
 import artrial
 from artrial.data.register import Register
 from artrial.posterior import reference
-from artrial.posterior.base import leads
+from artrial.posterior.draws import leads
 from artrial.posterior.mcmc import monte_carlo_error
-from artrial.posterior.models import HazardModel
+from artrial.posterior.models.built_in import SurvivalModel
 from artrial.posterior.quadrature import hazards, refinement
-from artrial.runs.cell import Cell, Player
+from artrial.runs.cell import Cell
+from artrial.runs.player import Player
 from artrial.study.examples import examples_folder
 
 STUDY = artrial.load_study(examples_folder() / "aml.toml")
@@ -30,7 +31,7 @@ BOUNDS = {"paper's": 0.003, "vague": 0.01}
 RICH_ROUNDS = ((1024, 0), (1024, 0), (2048, 0), (4096, 0), (32768, 1))
 
 
-def models() -> Iterator[tuple[str, str, HazardModel]]:
+def models() -> Iterator[tuple[str, str, SurvivalModel]]:
     vague = {"mean": 0, "variance": 10}
     for name in ("weibull", "isotonic"):
         model = STUDY.models[name]
@@ -63,11 +64,11 @@ def hard_cases() -> dict[str, artrial.Patients]:
     }
 
 
-def gamma(model: HazardModel, patients: artrial.Patients) -> np.ndarray:
+def gamma(model: SurvivalModel, patients: artrial.Patients) -> np.ndarray:
     return np.array(hazards.HazardQuadrature(model, 3).prob_best(*Register.of(patients), 0b111))
 
 
-def quadrature_seconds(model: HazardModel, patients: artrial.Patients, repeats: int) -> float:
+def quadrature_seconds(model: SurvivalModel, patients: artrial.Patients, repeats: int) -> float:
     """CPU for one γ, after a first call has loaded the compiled code."""
     posterior, register = hazards.HazardQuadrature(model, 3), Register.of(patients)
     posterior.prob_best(*register, 0b111)
@@ -75,7 +76,7 @@ def quadrature_seconds(model: HazardModel, patients: artrial.Patients, repeats: 
     return total / repeats
 
 
-def rich_gamma(model: HazardModel, patients: artrial.Patients) -> np.ndarray:
+def rich_gamma(model: SurvivalModel, patients: artrial.Patients) -> np.ndarray:
     with (
         patch.object(hazards, "_cubic_suffices", lambda *_: False),
         patch.object(hazards, "_quintic_suffices", lambda *_: False),
@@ -84,7 +85,7 @@ def rich_gamma(model: HazardModel, patients: artrial.Patients) -> np.ndarray:
         return gamma(model, patients)
 
 
-def by_pymc(model: HazardModel, patients: artrial.Patients) -> tuple[np.ndarray, float]:
+def by_pymc(model: SurvivalModel, patients: artrial.Patients) -> tuple[np.ndarray, float]:
     draws = 5000 if len(patients) > 1000 else 25_000
     chains = reference.sample(model, patients, STUDY.endpoint, draws=draws, seed=0)
     best = leads(chains.theta[..., :3], 0b111)
@@ -92,7 +93,7 @@ def by_pymc(model: HazardModel, patients: artrial.Patients) -> tuple[np.ndarray,
 
 
 def by_weighting_the_prior(
-    model: HazardModel, patients: artrial.Patients
+    model: SurvivalModel, patients: artrial.Patients
 ) -> tuple[np.ndarray, float]:
     """With no events the posterior is a prior with a cliff, on which NUTS is very slow."""
     intercept, shared = model.parameters()

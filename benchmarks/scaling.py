@@ -14,7 +14,8 @@ from timing import in_turns
 
 from artrial.data.endpoint import Endpoint
 from artrial.data.register import Register
-from artrial.posterior.models import IsotonicModel, WeibullModel
+from artrial.posterior.models.isotonic import IsotonicModel
+from artrial.posterior.models.weibull import WeibullModel
 
 SIZES = (96, 960, 9600)
 PATIENTS_IN_ALL = 48_000

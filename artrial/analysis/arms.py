@@ -5,7 +5,7 @@ from artrial.data.patients import Patients
 from artrial.reader.files import Source
 from artrial.reader.layout import Layout, as_layout
 from artrial.reader.roles import name_of, open_patients
-from artrial.reader.table import label_key
+from artrial.reader.spelling import label_key
 
 
 def roles_present(data: Source | Patients, layout: Layout | None, *roles: str) -> tuple[str, ...]:

@@ -1,21 +1,38 @@
 """What a design's final analysis must provide."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from pydantic import Field
-
-from artrial.base.errors import InputError, listing
-from artrial.base.spec import Count, Probability, Spec
+from artrial.base.errors import listing
+from artrial.base.spec import Probability, Spec
 from artrial.data.estimates import Estimates
 from artrial.data.patients import Patients
 
 
+class FinishedTrial(NamedTuple):
+    """What a simulated trial offers its analyses."""
+
+    patients: Patients
+    reference: str
+    seed: int
+    #: Makes the design's replays of these patients.
+    replays: Callable[[], Any]
+
+
 class Analysis(Spec):
-    """An analysis run on each simulated trial. Subclass it to pass your own from Python.
+    """An analysis that is run on each simulated trial. To pass your own, write `run`.
 
     `simulate` sets each row against the scenario's true value of that quantity, and counts a
     rejection where the row's p-value is at most 1 - `confidence_level`.
+
+    Examples
+    --------
+    >>> class Alive(artrial.Analysis):
+    ...     def run(self, patients, *, reference, seed):
+    ...         row = artrial.Estimate("alive", "count", estimate=(~patients.event).sum())
+    ...         return artrial.Estimates(rows=[row])
+    >>> design = artrial.Design(allocation={"rule": "equal"}, follow_up=6, analyses={"a": Alive()})
     """
 
     kind: str = "custom"
@@ -29,6 +46,10 @@ class Analysis(Spec):
         NaN where there is no estimate. An exception counts as a failure of this trial's analysis.
         """
 
+    def run_on_trial(self, trial: FinishedTrial) -> Estimates:
+        """What `simulate` calls, for the analysis that needs more than the patients."""
+        return self.run(trial.patients, reference=trial.reference, seed=trial.seed)
+
     def check(self, arms: tuple[str, ...], second_arms: tuple[str, ...], reference: str) -> None:
         """Raise SpecError if this analysis does not suit a study with these arms."""
 
@@ -39,19 +60,6 @@ class Analysis(Spec):
     def describe(self) -> str:
         """The analysis in a few plain words."""
         return f"a {self.kind} analysis"
-
-
-class Rerandomization(Analysis):
-    """The re-randomization test. It replays the design, so it is the engine that runs it."""
-
-    kind: Literal["rerandomization"] = "rerandomization"
-    resamples: Annotated[Count, Field(ge=19, le=1_000_000)] = 199
-
-    def run(self, patients: Patients, *, reference: str, seed: int) -> Estimates:
-        raise InputError("This test needs the design too. Call artrial.analyze_rerandomization.")
-
-    def describe(self) -> str:
-        return f"a re-randomization test with {self.resamples} replays"
 
 
 def adjusted_for(covariates: tuple[str, ...]) -> str:

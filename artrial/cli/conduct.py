@@ -110,7 +110,7 @@ def _holds_only_priors(path: Path) -> bool:
     return content.startswith(b"\n# Priors from") and b"[designs" not in content
 
 
-@with_layout("history", without=["reference", "probability"])
+@with_layout("history", "second_stage", without=["reference", "probability"])
 def allocate(
     study: StudyFile,
     data: DataFile,
@@ -138,6 +138,11 @@ def allocate(
     ] = None,
     log: Annotated[Path | None, Option(metavar="FILE", help="The log of assignments.")] = None,
     seed: Annotated[int | None, Option(min=0, help="The trial's secret seed, for --draw.")] = None,
+    patient: Annotated[
+        Items,
+        Option(metavar="NAME=VALUE,...", help="The new patient's subgroup, strata or response."),
+    ] = None,
+    stage: Annotated[int, Option(help="2 for a second randomization.")] = 1,
     form: OutputFormat = Format.table,
 ) -> None:
     """γ and the allocation probabilities for a real trial's next patient.
@@ -153,13 +158,15 @@ def allocate(
         dropped=None if dropped is None else [] if dropped == ["none"] else names(dropped),
         draw=draw,
         log=log,
+        patient=pairs(patient, "--patient"),
+        stage=stage,
         seed=seed,
         layout=layout,
     )
     emit(table, form)
 
 
-@with_layout(without=["reference", "probability"])
+@with_layout("second_stage", without=["reference", "probability"])
 def posterior(
     data: DataFile,
     layout: Layout,
@@ -193,7 +200,7 @@ def posterior(
     emit(found.table, form)
 
 
-@with_layout("history", without=["reference", "probability"])
+@with_layout("history", "second_stage", without=["reference", "probability"])
 def rerandomization(
     data: DataFile,
     layout: Layout,

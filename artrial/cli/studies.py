@@ -63,10 +63,10 @@ def init(
 def check(study: StudyFile, form: OutputFormat = Format.table) -> None:
     """Validate a study, and describe it in plain words."""
     from artrial.study.description import Part, describe_study
-    from artrial.study.plausibility import check_priors
+    from artrial.study.plausibility import check_plausibility
 
     loaded = artrial.load_study(study)
-    check_priors(loaded, list(loaded.designs), list(loaded.scenarios))
+    check_plausibility(loaded, list(loaded.designs), list(loaded.scenarios))
     parts = describe_study(loaded)
     if form is not Format.table:
         emit_rows(

@@ -4,26 +4,28 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from artrial.base.arguments import listed
+from artrial.base.arguments import listed, require_whole
 from artrial.base.errors import InputError, SpecError, listing, note, suggest
 from artrial.base.version import __version__
-from artrial.conduct.history import History
+from artrial.conduct import chances, newcomer
 from artrial.conduct.log import Log, locked_log
-from artrial.conduct.records import read_trial
+from artrial.conduct.present import Place, Present
+from artrial.conduct.records import read_running_trial
 from artrial.data.patients import Patients
-from artrial.decisions.monitor import Monitor
-from artrial.decisions.randomizer import draw_arm
+from artrial.data.structure import NONRESPONDER, RESPONDER, Structure, within
+from artrial.decisions.allocation import strata_in
+from artrial.decisions.lottery import draw_arm
 from artrial.engine.protocol import Protocol
-from artrial.posterior.base import Sampler
+from artrial.posterior.forms import Sampler
 from artrial.reader.layout import Layout
-from artrial.reader.table import label, label_key
+from artrial.reader.spelling import label, label_key
 from artrial.study.identity import design_content, digest
 from artrial.study.loading import as_study
 from artrial.study.study import Study
@@ -41,6 +43,8 @@ def allocate(
     log: str | os.PathLike[str] | None = None,
     seed: int | None = None,
     layout: Layout | None = None,
+    patient: Mapping[str, Any] | None = None,
+    stage: int = 1,
 ) -> pd.DataFrame:
     """γ and the allocation probabilities for the next patient, by the design's own rules.
 
@@ -56,140 +60,203 @@ def allocate(
         The date or time of the allocation. By default, the latest contact in the file.
     dropped
         The arms that were closed, in place of the stopping rules' decisions. "B@120" says that B
-        was closed when 120 patients had entered.
+        was closed when 120 patients had entered, and "B[positive]" names it in one subgroup.
     draw, log, seed
         Assign the patient with the id `draw`, from `seed`, and append that to the file `log`.
         For a patient who is in the log already, the first answer is returned.
+    patient
+        The new patient's strata and, for a draw, subgroup, as {"marker": "positive"}.
+    stage
+        2 for a second randomization. A draw is then for a patient who is in the data. Where
+        non-responders are re-randomized too, `patient` gives the "response", 1 or 0.
 
     Returns
     -------
-    A row for each arm: patients, events, prob_best and allocation; status if the design has
-    stopping rules; and assigned after a draw.
+    A row for each arm, in each subgroup: patients, events, prob_best and allocation; status if
+    arms can close; the latest look's evidence and predictions, where the design has a test or
+    makes them; and assigned after a draw.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("aml")
+    >>> so_far = artrial.replay(study, design="weibull", scenario="graded", before=60).patients
+    >>> table = artrial.allocate(study, so_far, design="weibull")
+    >>> int(table["patients"].sum()), round(float(table["allocation"].sum()), 6)
+    (59, 1.0)
     """
     study = as_study(study)
     design = study.choose_one("designs", design)
     if len({draw is None, log is None, seed is None}) > 1:
         raise InputError("--draw, --log and --seed go together. Give all three, or none.")
+    require_whole("stage", stage, 1, 2)
+    if stage == 2 and not study.structure.options:
+        raise SpecError("stage", "got 2, but the study has no second arms. Leave it out.")
     dropped = None if dropped is None else listed(dropped)
+    request = _Request(study, design, stage, dict(patient or {}), is_drawn=draw is not None)
 
-    def compute(needs: tuple[str, ...]) -> tuple[Patients, pd.DataFrame]:
-        patients = read_trial(
-            study, [study.designs[design].model], data, layout, as_of, live=True, needs=needs
-        )
-        return patients, _table(Protocol(study, design, sampler), patients, dropped)
+    def bring_up_to_date(needs: tuple[str, ...]) -> Present:
+        patients = read_running_trial(study, design, data, layout, as_of, needs, stage)
+        closed = None if dropped is None else _closed(study.structure, dropped)
+        return Present(Protocol(study, design, sampler), patients, closed)
 
     if log is None:
-        return compute(("arm", "reported"))[1]
-    patient = label(draw).strip()
-    if not patient:
+        return request.table(bring_up_to_date(("arm", "reported")), bool(dropped))
+    name = label(draw).strip()
+    if not name:
         raise SpecError("draw", "is blank. Give the new patient's id.")
     with locked_log(log) as book:
-        if first := book.find(patient):
+        if first := book.find(name, stage):
             note(
-                f"Patient {patient} was assigned to {first['assignment']} at "
-                f"{first['time']}. That stands."
+                f"Patient {name} was assigned to {first['assignment']} at {first['time']}. That "
+                "stands."
             )
-            return pd.DataFrame(first["arms"])
-        patients, table = compute(("arm", "reported", "id"))
+            return pd.DataFrame(first["arms"]).fillna(np.nan)
+        present = bring_up_to_date(("arm", "reported", "id"))
         design_hash = digest(design_content(study, design))
-        _check_against_log(book, patients, patient)
+        _check_against_log(book, present.patients)
         _note_changes(book, design_hash, seed)
-        if not table["allocation"].any():
-            raise InputError("The trial has ended, so no patient can be assigned.")
-        uniform = int(digest([seed, label_key(patient)])[:13], 16) / 16**13
-        table["assigned"] = table.index == draw_arm(table["allocation"].tolist(), uniform)
+        table, own = request.for_patient(present, name, bool(dropped))
+        if not table["allocation"][own].any():
+            raise InputError("No arm is open to this patient, so none can be assigned.")
+        uniform = int(digest([seed, label_key(name), *[stage] * (stage > 1)])[:13], 16) / 16**13
+        table["assigned"] = table.index == draw_arm((table["allocation"] * own).tolist(), uniform)
         book.append(
             {
-                "patient": patient,
+                "patient": name,
+                **({"stage": stage} if stage > 1 else {}),
+                **(
+                    {"covariates": {key: str(value) for key, value in patient.items()}}
+                    if patient
+                    else {}
+                ),
                 "assignment": table["arm"][table["assigned"]].item(),
                 "time": datetime.now(UTC).isoformat(timespec="seconds"),
                 "as_of": None if as_of is None else str(as_of),
                 "design": design,
                 "design_hash": design_hash,
-                "data_hash": _data_hash(patients),
+                "data_hash": _data_hash(present.patients),
                 "seed": seed,
                 "sampler": sampler,
                 "dropped": None if dropped is None else list(dropped),
                 "version": __version__,
-                "arms": table.to_dict("records"),
+                "arms": table.astype(object).where(table.notna(), None).to_dict("records"),
             }
         )
         return table
 
 
-def _table(protocol: Protocol, patients: Patients, dropped: Sequence[str] | None) -> pd.DataFrame:
-    history = History(protocol, patients, None if dropped is None else _closed(protocol, dropped))
-    monitor, arms = history.monitor, protocol.arms
-    if monitor.outcome:
-        look = monitor.looks[-1]
-        when = "the final analysis" if look.number is None else f"look {look.number + 1}"
-        note(f"The trial's outcome is {monitor.outcome}, at {when}, with {look.patients} patients.")
-    elif len(patients) >= protocol.setting.patients:
-        note(
-            f"The trial has {len(patients)} patients, "
-            f"and the study plans for {protocol.setting.patients}."
+class _Request:
+    """Which randomization is wanted, and for whom."""
+
+    def __init__(
+        self, study: Study, design: str, stage: int, patient: dict[str, Any], is_drawn: bool
+    ) -> None:
+        self._study, self._design, self._stage, self._patient = (
+            study,
+            study.designs[design],
+            stage,
+            patient,
         )
-    elif len(patients) < protocol.policy.burn_in:
-        note(
-            f"This is patient {len(patients) + 1} of a burn-in of {protocol.policy.burn_in}, "
-            "so γ is not used."
+        second, structure = self._design.second_stage, study.structure
+        if stage == 1 or second is None:
+            strata, kinds = (
+                strata_in(self._design.allocation),
+                [study.subgroup] if study.subgroup else [],
+            )
+        else:  # A patient who is to be drawn has his or her strata in the data.
+            has_both = structure.is_rerandomized(RESPONDER) and structure.is_rerandomized(
+                NONRESPONDER
+            )
+            strata, kinds = strata_in(second.allocation) * (not is_drawn), ["response"] * has_both
+        wanted = list(
+            dict.fromkeys([*(name for name in strata if name not in kinds), *kinds * is_drawn])
         )
-    table = pd.DataFrame(
-        {
-            "arm": arms,
-            "patients": history.register.counts,
-            "events": np.bincount(patients.arm[patients.event], minlength=len(arms)),
-            "prob_best": monitor.prob_best(history.now),
-            "allocation": 0.0 if monitor.outcome else monitor.randomizer.probabilities(history.now),
-        }
-    )
-    if protocol.stopping or dropped:
-        table["status"] = [_status(monitor, arm) for arm in range(len(arms))]
-    return table
+        newcomer.require_described(patient, wanted, wanted)
+
+    def table(self, present: Present, has_dropped: bool, covariates: Any = None) -> pd.DataFrame:
+        if covariates is None:
+            covariates = newcomer.covariates_of(
+                self._study, self._patient, present.register.covariate_names
+            )
+        if self._stage == 2:
+            return chances.second_stage(present, covariates)
+        has_status = bool(self._design.stopping or self._design.is_platform or has_dropped)
+        return chances.first_stage(present, covariates, has_status)
+
+    def for_patient(
+        self, present: Present, name: str, has_dropped: bool
+    ) -> tuple[pd.DataFrame, Any]:
+        """The table, and which of its rows are open to the patient with this id."""
+        patients, subgroup = present.patients, self._study.subgroup
+        keys = [label_key(each) for each in (() if patients.id is None else patients.id)]
+        if self._stage == 1:
+            if label_key(name) in keys:
+                raise SpecError(
+                    "draw", f"patient {name} is already in the data, with an arm. Give the new id."
+                )
+            table = self.table(present, has_dropped)
+            if subgroup is None:
+                return table, np.ones(len(table), bool)
+            return table, table["subgroup"].map(label_key) == label_key(self._patient[subgroup])
+        if label_key(name) not in keys:
+            raise SpecError(
+                "draw", f"patient {name} is not in the data. Add the row, with its first arm."
+            )
+        row, register = keys.index(label_key(name)), present.register
+        if register.second_arm[row] >= 0 or register.event[row]:
+            what = "has had the event" if register.event[row] else "already has a second arm"
+            raise SpecError("draw", f"patient {name} {what}, by the data. Check the id.")
+        table = self.table(present, has_dropped, register.covariates[row])
+        own = table["first_arm"] == patients.arms[register.arm[row]]
+        if "response" in self._patient:
+            own &= table["response"] == newcomer.number("response", self._patient["response"])
+        return table, own
 
 
-def _status(monitor: Monitor, arm: int) -> str:
-    if arm in monitor.winners:
-        return "superior"
-    if reason := monitor.dropped.get(arm):
-        return reason if reason == "dropped" else f"dropped for {reason}"
-    return "closed" if monitor.outcome else "open"
-
-
-def _closed(protocol: Protocol, dropped: Sequence[str]) -> dict[int, int | None]:
-    """Each arm's position, and the number after its @ if it has one."""
-    arms, closed = protocol.arms, dict[int, int | None]()
+def _closed(structure: Structure, dropped: Sequence[str]) -> dict[Place, int | None]:
+    """Each arm's place, and the number after its @ if it has one."""
+    arms, subgroups = structure.arms, range(len(structure.levels))
+    places = {
+        within(name, structure.levels[at]): [(at, arm)]
+        for at in subgroups
+        for arm, name in enumerate(arms)
+    }
+    places |= {name: [(at, arm) for at in subgroups] for arm, name in enumerate(arms)}
+    closed: dict[Place, int | None] = {}
     for item in dropped:
         name, _, count = item.rpartition("@")
-        if item in arms or not count.isdecimal():
+        if item in places or not count.isdecimal():
             name, count = item, ""
-        if name not in arms:
-            raise SpecError("dropped", f"'{item}' is not an arm. {suggest(item, arms)}")
-        if arms.index(name) == protocol.setting.control:
+        if name not in places:
+            raise SpecError("dropped", f"'{item}' is not an arm. {suggest(item, places)}")
+        if places[name][0][1] == structure.control:
             raise SpecError("dropped", f"'{name}' is the control, which is never dropped.")
-        closed[arms.index(name)] = int(count) if count else None
-    if closed and len(arms) - len(closed) < 2:
+        closed |= dict.fromkeys(places[name], int(count) if count else None)
+    if closed and len(closed) >= len(subgroups) * (len(arms) - 1):
         raise SpecError("dropped", "leaves fewer than two arms, so there is nothing to allocate.")
     return closed
 
 
-def _check_against_log(log: Log, patients: Patients, patient: str) -> None:
-    ids = () if patients.id is None else patients.id
-    arm_of = {
-        label_key(id_): patients.arms[arm] for id_, arm in zip(ids, patients.arm, strict=True)
+def _check_against_log(log: Log, patients: Patients) -> None:
+    rows = {
+        label_key(each): row for row, each in enumerate(() if patients.id is None else patients.id)
     }
-    if label_key(patient) in arm_of:
-        raise SpecError(
-            "draw", f"patient {patient} is already in the data, with an arm. Give the new id."
+    absent, moved = [], []
+    for entry in log.entries:
+        row, is_second = rows.get(label_key(entry["patient"])), entry.get("stage", 1) == 2
+        names, arms = (
+            (patients.second_arms, patients.second_arm)
+            if is_second
+            else (patients.arms, patients.arm)
         )
-    found = {entry["patient"]: arm_of.get(label_key(entry["patient"])) for entry in log.entries}
-    if absent := [id_ for id_, arm in found.items() if arm is None]:
+        if arms is None:
+            continue
+        if row is None or arms[row] < 0:
+            absent.append(entry["patient"] + " (second arm)" * is_second)
+        elif names[arms[row]] != entry["assignment"]:
+            moved.append(entry["patient"])
+    if absent:
         note(f"Assigned earlier but not in the data, and so not counted: {listing(absent)}.")
-    moved = [
-        entry["patient"]
-        for entry in log.entries
-        if found[entry["patient"]] not in (None, entry["assignment"])
-    ]
     if moved:
         note(
             f"The data and the log give different arms for: {listing(moved)}. The data's are used."

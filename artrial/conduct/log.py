@@ -11,7 +11,7 @@ from typing import Any
 
 from artrial.base.errors import InputError, file_error
 from artrial.base.files import sync_folder, write_whole
-from artrial.reader.table import label_key
+from artrial.reader.spelling import label_key
 
 LOG_VERSION = 1
 
@@ -26,9 +26,11 @@ class Log:
         lines = enumerate(self._content.splitlines(), 1)
         self.entries = [self._parse(line, number) for number, line in lines if line.strip()]
 
-    def find(self, patient: str) -> dict[str, Any] | None:
+    def find(self, patient: str, stage: int = 1) -> dict[str, Any] | None:
         same = (
-            entry for entry in self.entries if label_key(entry["patient"]) == label_key(patient)
+            entry
+            for entry in self.entries
+            if label_key(entry["patient"]) == label_key(patient) and entry.get("stage", 1) == stage
         )
         return next(same, None)
 

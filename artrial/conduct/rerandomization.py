@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from artrial.analysis.final import Rerandomization
+from artrial.analysis.rerandomization import Rerandomization
 from artrial.base.arguments import require_seed
 from artrial.base.errors import InputError, SpecError, listing
 from artrial.base.workers import map_tasks
-from artrial.conduct.records import read_trial
+from artrial.conduct.records import read_running_trial
 from artrial.data.estimates import Estimate, Estimates
 from artrial.data.patients import Patients
 from artrial.engine.protocol import Protocol
 from artrial.engine.rerandomization import Extremity, Replays
 from artrial.reader.layout import Layout
+from artrial.study.design_checks import why_not_replayable
 from artrial.study.loading import as_study
 from artrial.study.study import Study
 
@@ -45,16 +46,25 @@ def analyze_rerandomization(
     p-value again, with its Monte Carlo error.
 
     `stopped_at` is needed only if the design looks at every arrival and the trial stopped early.
+    A two-stage trial has both its randomizations replayed, and needs the times of the second.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("aml")
+    >>> trial = artrial.replay(study, design="weibull", scenario="graded").patients
+    >>> found = artrial.analyze_rerandomization(trial, study=study, design="weibull", resamples=19)
+    >>> 0 < found.find(quantity="evidence").p_value <= 1
+    True
     """
     study = as_study(study)
     design = study.choose_one("designs", design)
     Rerandomization(resamples=resamples)  # Checks the number, as in a study.
     require_seed(seed)
-    if study.second_arms or len(study.arms) < 2:
-        raise InputError("The re-randomization test is for one randomization to two or more arms.")
-    model = study.designs[design].model
-    patients = read_trial(
-        study, [model], data, layout, live=True, needs=("arm", "entry", "reported")
+    if problem := why_not_replayable(study, study.designs[design]):
+        raise InputError(f"The re-randomization test {problem}")
+    stages = 2 if study.structure.options else 1
+    patients = read_running_trial(
+        study, design, data, layout, None, ("arm", "entry", "reported"), stages
     )
     if not len(patients):
         raise InputError("There are no patients to re-randomize.")

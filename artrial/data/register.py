@@ -1,73 +1,160 @@
-"""The register of a running trial: Patients in a form that grows without copying."""
+"""The register of a running trial: what is known of its patients, in a form that grows."""
 
 from __future__ import annotations
 
+import copy
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from artrial.base.arrays import Floats
+from artrial.base.arrays import Bools, Floats, Ints
 from artrial.data.patients import Patients
-from artrial.data.ties import ROUNDING as ROUNDING
+from artrial.data.structure import NONRESPONDER, RESPONDER, Structure
+from artrial.data.ties import ROUNDING
 
 
 class Register:
-    """The first `size` rows are enrolled. Outcomes are written only when they are reported.
+    """The first `size` rows are enrolled. Decisions see nothing else.
 
-    `time` is where a patient's follow-up ends: at an event, at the last contact, or at infinity
-    while it goes on. So the register needs no update as the calendar moves.
+    `time` is where a patient's follow-up is known to have ended, at an event or at the last
+    contact. While follow-up goes on it is infinite or, for a binary endpoint, 0.
     """
 
+    # Only a two-stage trial has these, as in Patients.
+    second_arm: Ints
+    second_time: Floats
+    response: Bools
+
     def __init__(
-        self, arms: tuple[str, ...], entry: Floats, names: tuple[str, ...], covariates: Floats
+        self, structure: Structure, entry: Floats, names: tuple[str, ...], covariates: Floats
     ) -> None:
-        self.arms = arms
+        rows = len(entry)
+        self.structure = structure
         self.covariate_names = names
-        self.covariates = np.ascontiguousarray(covariates, dtype=float)
-        self.entry = np.ascontiguousarray(entry, dtype=float)
-        self.arm = np.zeros(len(entry), dtype=np.int64)
-        self.time = np.full(len(entry), math.inf)
-        self.event = np.zeros(len(entry), dtype=bool)
-        self.counts = [0] * len(arms)
+        self.entry, self.covariates = entry, covariates
+        self.arm = np.zeros(rows, np.int64)
+        self.time = np.empty(rows)
+        self.event = np.zeros(rows, np.bool_)
+        self.subgroup = subgroups_of(structure, names, covariates)
         self.size = 0
+        if structure.options:
+            self.second_arm = np.full(rows, -1)
+            self.second_time = np.full(rows, math.nan)
+            self.response = np.zeros(rows, np.bool_)
 
     @classmethod
-    def of(cls, patients: Patients) -> tuple[Register, float]:
+    def of(cls, patients: Patients, structure: Structure | None = None) -> tuple[Register, float]:
         """These patients as a register, and the calendar time at which it stands.
 
         Without entry times, everyone is taken to have entered long ago. Without an as-of time,
         the register stands at the latest contact.
         """
+        structure = structure or Structure(patients.arms)
         names = tuple(patients.covariates)
-        entry, now = patients.entry, patients.as_of
-        if entry is None:
-            entry, now = np.zeros(len(patients)), math.inf
-        elif now is None:
-            now = float(np.max(entry + patients.time, initial=-math.inf))
-        register = cls(patients.arms, entry.copy(), names, patients.covariate_matrix(names))
+        entry = np.zeros(len(patients)) if patients.entry is None else patients.entry.astype(float)
+        register = cls(structure, entry, names, patients.covariate_matrix(names))
         register.arm[:] = patients.arm
         register.time[:] = patients.time
         register.event[:] = patients.event
-        register.counts = np.bincount(patients.arm, minlength=len(patients.arms)).tolist()
         register.size = len(patients)
-        return register, now
+        if structure.options and patients.second_arm is not None:
+            register.second_arm[:] = patients.second_arm
+            register.second_time[:] = patients.second_time
+            register.response[:] = responders(patients, structure)
+        return register, standing_time(patients)
 
-    def enrol(self, arm: int) -> None:
-        """Enter the next patient on this arm."""
-        self.arm[self.size] = arm
-        self.counts[arm] += 1
-        self.size += 1
+    @property
+    def counts(self) -> list[int]:
+        """The patients on each arm."""
+        return np.bincount(self.arm[: self.size], minlength=len(self.structure.arms)).tolist()
+
+    def follow_up(self, now: float) -> Floats:
+        """How long each patient is known to have been followed."""
+        time = self.time[: self.size]
+        return np.where(time < math.inf, time, np.maximum(now - self.entry[: self.size], 0.0))
+
+    def outcome_is_due(self, now: float) -> Bools:
+        """Whose binary outcome counts. An early event waits, or events would be overcounted."""
+        rows, delay = slice(self.size), (self.structure.endpoint.delay or 0.0) * (1 - ROUNDING)
+        return np.where(self.event[rows], now - self.entry[rows], self.time[rows]) >= delay
+
+    def columns(self, names: tuple[str, ...]) -> Floats:
+        """These covariates, with a row for each patient."""
+        if names == self.covariate_names:
+            return self.covariates
+        return self.covariates.take([self.covariate_names.index(name) for name in names], axis=1)
+
+    def between(self, first: int, end: int) -> Register:
+        """The register of the patients numbered from `first` up to `end`."""
+        part = copy.copy(self)
+        for name, column in vars(self).items():
+            if isinstance(column, np.ndarray):
+                setattr(part, name, column[first:end])
+        part.size = end - first
+        return part
+
+    def after_second(self, arm: int, status: int) -> Register:
+        """Those re-randomized after a first arm, as a trial of their own that starts then."""
+        structure, size = self.structure, self.size
+        options = structure.options[arm][status]
+        belongs = (self.arm[:size] == arm) & (self.response[:size] == (status == RESPONDER))
+        rows = np.flatnonzero(belongs & (self.second_arm[:size] >= 0))
+        entry = self.entry[rows] + self.second_time[rows]
+        rows = rows[entry.argsort(kind="stable")]
+        own = Structure(
+            tuple(structure.second_arms[option] for option in options), endpoint=structure.endpoint
+        )
+        part = Register(own, np.sort(entry), self.covariate_names, self.covariates[rows])
+        part.arm[:] = (self.second_arm[rows, None] == options).argmax(axis=1)
+        part.time[:], part.event[:] = self.time[rows] - self.second_time[rows], self.event[rows]
+        part.size = len(rows)
+        return part
 
     def patients(self, now: float) -> Patients:
         """What is known at this calendar time."""
-        rows = slice(self.size)
-        event, time = self.event[rows].copy(), self.time[rows]
-        return Patients(
-            arms=self.arms,
+        rows, structure = slice(self.size), self.structure
+        known = Patients(
+            arms=structure.arms,
             arm=self.arm[rows].copy(),
             entry=self.entry[rows],
-            time=np.where(np.isinf(time), np.maximum(now - self.entry[rows], 0.0), time),
-            event=event,
+            time=self.follow_up(now),
+            event=self.event[rows].copy(),
             covariates=dict(zip(self.covariate_names, self.covariates[rows].T, strict=True)),
             as_of=now,
         )
+        if not structure.options:
+            return known
+        has_both = structure.is_rerandomized(RESPONDER) and structure.is_rerandomized(NONRESPONDER)
+        return replace(
+            known,
+            second_arms=structure.second_arms,
+            second_arm=self.second_arm[rows].copy(),
+            second_time=self.second_time[rows].copy(),
+            response=self.response[rows].copy() if has_both else None,
+        )
+
+
+def standing_time(patients: Patients) -> float:
+    """The calendar time at which these records stand."""
+    if patients.entry is None:
+        return math.inf
+    if patients.as_of is None:
+        return float(np.max(patients.entry + patients.time, initial=-math.inf))
+    return patients.as_of
+
+
+def responders(patients: Patients, structure: Structure) -> Bools:
+    """Who is known to have responded, which a second arm tells if only responders have one."""
+    if patients.response is not None:
+        return patients.response
+    if patients.second_arm is None or not structure.is_rerandomized(RESPONDER):
+        return np.zeros(len(patients), np.bool_)
+    return patients.second_arm >= 0
+
+
+def subgroups_of(structure: Structure, names: tuple[str, ...], covariates: Floats) -> Ints:
+    """Each patient's subgroup, from its indicators among the covariates."""
+    if not structure.subgroups:
+        return np.zeros(len(covariates), np.int64)
+    return covariates[:, [names.index(name) for name in structure.subgroups]].argmax(axis=1)

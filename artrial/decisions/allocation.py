@@ -5,16 +5,20 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from artrial.base.errors import SpecError
+from artrial.base.arguments import listed
+from artrial.base.errors import SpecError, listing
 from artrial.base.spec import (
+    AsList,
     AsNumber,
     AsText,
     Count,
+    Distinct,
     FrozenDict,
+    Name,
     NonNegative,
     PerArm,
     Probability,
@@ -33,6 +37,8 @@ Shares = Callable[[list[float], list[int], int], list[float]]
 
 #: Below this, γ is beyond what any sampler resolves; a power or a cap must not magnify its noise.
 LEAST_GAMMA = 1e-6
+#: The largest block, as a multiple of what all the sizes have in common.
+MOST_UNITS = 50
 
 
 class Setting(NamedTuple):
@@ -44,9 +50,19 @@ class Setting(NamedTuple):
 
 
 class Allocation(Spec):
-    """Subclass this and write `shares` to pass your own rule from Python.
+    """An allocation rule. To pass your own, subclass this and write `shares`.
 
-    The first `burn_in` patients are always assigned in equal numbers, in permuted blocks.
+    The first `burn_in` patients are always assigned in equal numbers, in permuted blocks. After
+    them the rule is asked for each patient. Annotated attributes are validated fields.
+
+    Examples
+    --------
+    >>> class HalfAdaptive(artrial.Allocation):
+    ...     def shares(self, setting):
+    ...         return lambda gamma, active, enrolled: [
+    ...             (chance + (arm in active) / len(active)) / 2 for arm, chance in enumerate(gamma)
+    ...         ]
+    >>> design = artrial.Design(model="weibull", follow_up=6, allocation=HalfAdaptive(burn_in=10))
     """
 
     rule: str = "custom"
@@ -60,10 +76,6 @@ class Allocation(Spec):
         """The patients between updates of γ: 0 to update at looks only, None if γ is not used."""
         return 1
 
-    def block(self, setting: Setting) -> list[int] | None:
-        """Each arm's places in a permuted block, if blocks go on after the burn-in."""
-        return None
-
     def describe(self) -> str:
         start = (
             f"The first {self.burn_in} patients are assigned in equal numbers, in permuted blocks. "
@@ -74,10 +86,39 @@ class Allocation(Spec):
         return f"allocation follows {type(self).__name__}, supplied from Python."
 
 
-class Unadaptive(Allocation):
-    """Whole-number ratios, by simple randomization or in permuted blocks of `block_size`."""
+class BuiltInRule(Allocation):
+    """Its blocks, those of the burn-in too, can be kept within `strata`."""
 
-    block_size: Annotated[Count, Field(le=10_000)] | None = None
+    strata: Distinct[Name] = ()
+
+    @model_validator(mode="after")
+    def _has_blocks(self) -> Self:
+        if self.strata and not (self.burn_in or getattr(self, "block_size", None)):
+            remedy = "a burn_in" if self.rule == "adaptive" else "a block_size"
+            raise SpecError("strata", f"balances blocks, and there are none. Add {remedy}.")
+        return self
+
+    def describe(self) -> str:
+        within = f" Each stratum of {listing(self.strata)} has blocks of its own."
+        return super().describe() + within * bool(self.strata)
+
+
+_BlockSize = Annotated[Count, Field(le=10_000)]
+
+
+class Unadaptive(BuiltInRule):
+    """Whole-number ratios, by simple randomization or in permuted blocks.
+
+    With a list of sizes, each block's is drawn from it.
+    """
+
+    block_size: (
+        Annotated[
+            AsNumber[_BlockSize] | AsList[Annotated[tuple[_BlockSize, ...], Field(min_length=1)]],
+            one_of("a whole number, or a list of them"),
+        ]
+        | None
+    ) = None
 
     @abstractmethod
     def ratios(self, setting: Setting) -> list[int]: ...
@@ -94,17 +135,24 @@ class Unadaptive(Allocation):
     def update_interval(self) -> None:
         return None
 
-    def block(self, setting: Setting) -> list[int] | None:
+    def blocks(self, setting: Setting) -> tuple[list[int], list[int]] | None:
+        """Each arm's places in a unit, and the units in each size of block."""
         if self.block_size is None:
             return None
-        ratios = self.ratios(setting)
-        if self.block_size % sum(ratios):
+        ratios, sizes = self.ratios(setting), listed(self.block_size)
+        for size in sizes:
+            if size % sum(ratios):
+                raise SpecError("block_size", f"got {size}. Use a multiple of {sum(ratios)}.")
+        unit = math.gcd(*sizes)
+        if max(sizes) > MOST_UNITS * unit:
             raise SpecError(
-                "block_size", f"got {self.block_size}. Use a multiple of {sum(ratios)}."
+                "block_size", f"got {list(sizes)}. Keep the largest within {MOST_UNITS * unit}."
             )
-        return [ratio * self.block_size // sum(ratios) for ratio in ratios]
+        return [ratio * unit // sum(ratios) for ratio in ratios], [size // unit for size in sizes]
 
     def _describe_blocks(self) -> str:
+        if isinstance(self.block_size, tuple):
+            return f", in permuted blocks whose sizes are drawn from {listing(self.block_size)}."
         return f", in permuted blocks of {self.block_size}." if self.block_size else "."
 
 
@@ -132,7 +180,7 @@ class FixedRatio(Unadaptive):
         )
 
 
-class Adaptive(Allocation):
+class Adaptive(BuiltInRule):
     """Shares in proportion to γ raised to `power`, within limits that always hold."""
 
     rule: Literal["adaptive"] = "adaptive"
@@ -228,6 +276,13 @@ class Adaptive(Allocation):
                 key, f"got {getattr(self, key)}, so shares sum to {most:g} at most. Raise it."
             )
 
+    def is_pinned(self, setting: Setting) -> bool:
+        """Whether the power or the limits leave γ no say, while every arm is open."""
+        shares, arms = self.shares(setting), list(range(len(setting.arms)))
+        extremes = [[float(arm == best) for arm in arms] for best in arms]
+        first, *others = (shares(gamma, arms, setting.patients) for gamma in extremes)
+        return bool(others) and all(math.dist(first, other) < 1e-3 for other in others)
+
     def describe_rule(self) -> str:
         raised = "" if self.power == 1 else f", raised to the power {self.power}"
         when = {1: "for every patient", 0: "at each look"}.get(self.update_interval())
@@ -247,6 +302,21 @@ class Adaptive(Allocation):
         elif self.control is not None:
             words.append(f"The control gets exactly {100 * self.control:g}%.")
         return " ".join(words)
+
+
+def among(allocation: Allocation, arms: tuple[str, ...]) -> Allocation:
+    """The rule for these arms alone, without what its tables say of others."""
+    keys = allocation.keys_given() if isinstance(allocation, BuiltInRule) else {}
+    tables = {
+        key: {arm: table[arm] for arm in arms if arm in table}
+        for key, table in keys.items()
+        if isinstance(table, dict)
+    }
+    return allocation.with_changes(tables) if tables else allocation
+
+
+def strata_in(allocation: Allocation) -> tuple[str, ...]:
+    return allocation.strata if isinstance(allocation, BuiltInRule) else ()
 
 
 AnyAllocation = Annotated[Allocation, variants(Allocation, "rule", Adaptive, Equal, FixedRatio)]

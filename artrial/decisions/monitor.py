@@ -1,136 +1,170 @@
-"""Applying the stopping rules at a look, and selecting an arm at the end."""
+"""One trial's looks: applying the rules, keeping their record, and selecting an arm."""
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from artrial.decisions.randomizer import Randomizer
-from artrial.decisions.stopping import Stopping, at_look
-from artrial.posterior.base import Posterior
+from artrial.data.register import Register
+from artrial.decisions.occasion import Forecast, Occasion, Terms
+from artrial.decisions.rules import Rule
+from artrial.decisions.standing import Outcome, Standing
+from artrial.decisions.thresholds import Threshold
 
-Outcome = Literal["superiority", "equivalence", "futility", "inconclusive"]
-OUTCOMES = ("superiority", "equivalence", "futility", "inconclusive")
 #: Probabilities this close are tied. Arms with the same data differ by rounding alone.
 TIE = 1e-9
 
 
 class Look(NamedTuple):
-    """What one look saw."""
+    """What one look saw in one subgroup."""
 
-    number: int | None  #: interim looks count from 0; None is the final analysis
+    number: int | None  #: interim looks count from 0; None is a final analysis
     time: float
     patients: int
     events: int
-    #: By arm, what the superiority threshold applies to; 0 for the control and for closed arms.
+    subgroup: int
+    judged: list[int]
+    #: By arm, what the superiority threshold applies to; 0 for an arm that is not judged.
     evidence: list[float]
+    threshold: float | None  #: for superiority
+    winners: list[int]
+    stops_accrual: bool
+    #: The chances of final success with those enrolled and at the largest size, if they are kept.
+    predicted: tuple[float, ...]
+
+
+class Charter(NamedTuple):
+    """How a design judges. Without `terms` it has no evidence, and so no rules."""
+
+    terms: Terms | None
+    rules: Sequence[Rule] = ()
+    superiority: Threshold | None = None
+    keeps_record: bool = False
+    #: If the rules judge regimens and not arms: the first arm of each.
+    first_arms: Sequence[int] = ()
 
 
 class Monitor:
-    """One trial's looks. `outcome` is None until a rule, or the final analysis, ends the trial."""
+    """`outcome` is None until the rules, or the final analyses, have ended every contest."""
 
-    def __init__(
-        self, stopping: Stopping | None, randomizer: Randomizer, posterior: Posterior
-    ) -> None:
-        self.stopping = stopping
-        self.randomizer = randomizer
-        self.posterior = posterior
-        self.control = randomizer.policy.setting.control
+    def __init__(self, charter: Charter, standings: list[Standing]) -> None:
+        self.charter, self.standings = charter, standings
+        #: The standings that the rules act on: the arms' own, or that of the regimens.
+        self.contests = (
+            [Standing(len(charter.first_arms), None)] if charter.first_arms else standings
+        )
         self.looks: list[Look] = []
-        self.dropped: dict[int, str] = {}
-        self.winners: list[int] = []
-        self.outcome: Outcome | None = None
+        #: The look at which accrual was stopped for expected success, if it was.
+        self.stopped_accrual: Look | None = None
+        #: Makes an interim look's predictions, if the design has any.
+        self.forecaster: Callable[[Occasion], Forecast] | None = None
+        #: Whether to work each prediction out in full, though a verdict seldom needs that.
+        self.keeps_predictions = False
+        #: Of the whole trial (None), or of one arm at its own looks. Spending goes by these.
+        self.events_at_looks: dict[int | None, list[int]] = defaultdict(list)
 
-    def look(self, now: float, number: int | None) -> None:
-        """Apply the rules at an interim look, or at the final analysis (None)."""
-        open_arms = len(self.randomizer.active)
-        if self.stopping is not None:
-            judge = self._among_all if self.control is None else self._against_control
-            self.outcome = judge(self.stopping, now, number)
-        if number is None:
-            self.outcome = self.outcome or "inconclusive"
-        elif self.outcome is None:
-            interval = self.randomizer.policy.interval
-            if interval == 0 or (interval != 1 and len(self.randomizer.active) < open_arms):
-                self.randomizer.update(now)
-
-    def prob_best(self, now: float) -> list[float]:
-        return self.posterior.prob_best(self.randomizer.register, now, self.randomizer.active_set)
-
-    def select(self, prob_best: list[float], uniform: float) -> int:
-        """The winner, or else the open arm, with the largest γ. Ties are broken at random."""
-        candidates = self.winners or self.randomizer.active
-        top = max(prob_best[arm] for arm in candidates)
-        tied = [arm for arm in candidates if prob_best[arm] >= top - TIE]
-        return tied[int(uniform * len(tied))]
-
-    def drop(self, arm: int, reason: str) -> None:
-        self.dropped[arm] = reason
-        self.randomizer.close(arm)
-
-    def _against_control(self, rules: Stopping, now: float, number: int | None) -> Outcome | None:
-        register, control = self.randomizer.register, 1 << (self.control or 0)
-        arms = [arm for arm in self.randomizer.active if arm != self.control]
-        better = self.posterior.lead(register, now, control)
-        if self._has_winner(rules, now, number, better, arms):
-            return "superiority"
-        leaving: dict[int, str] = {}
-        if rule := rules.futility:
-            ahead = self.posterior.lead(register, now, control, rule.margin)
-            limit = at_look(rule.probability, number)
-            leaving |= {arm: "futility" for arm in arms if 1 - ahead[arm] > limit}
-        if rule := rules.equivalence:
-            close = self.posterior.lead(register, now, control, -rule.margin, rule.margin)
-            limit = at_look(rule.probability, number)
-            leaving |= {arm: "equivalence" for arm in arms if min(close[arm], 1) > limit}
-        if rules.inferiority is not None:
-            limit = at_look(rules.inferiority, number)
-            leaving |= {arm: "inferiority" for arm in arms if better[arm] < limit}
-        for arm, reason in leaving.items():
-            self.drop(arm, reason)
-        if len(leaving) < len(arms):
+    @property
+    def outcome(self) -> Outcome | None:
+        outcomes = {standing.outcome for standing in self.standings}
+        if None in outcomes:
             return None
-        return "equivalence" if set(leaving.values()) == {"equivalence"} else "futility"
+        order: tuple[Outcome, ...] = ("superiority", "inconclusive", "futility", "equivalence")
+        return next(outcome for outcome in order if outcome in outcomes)
 
-    def _among_all(self, rules: Stopping, now: float, number: int | None) -> Outcome | None:
-        register, active = self.randomizer.register, self.randomizer.active
-        best = self.prob_best(now)
-        while rules.inferiority is not None:
-            worst = min(active, key=best.__getitem__)
-            if best[worst] >= at_look(rules.inferiority, number):
-                break
-            self.drop(worst, "inferiority")
-            best = self.prob_best(now)
-        if self._has_winner(rules, now, number, best, active):
-            return "superiority"
-        if len(active) == 1:
-            self.winners = list(active)
-            return "superiority"
+    def look(
+        self, register: Register, now: float, number: int | None, arm: int | None = None
+    ) -> None:
+        """Judge every arm, or this one: at an interim look, or for the last time (None)."""
+        event = register.event[: register.size]
+        events = own = int(np.count_nonzero(event))
+        if arm is not None:
+            own = int(np.count_nonzero(register.arm[: register.size][event] == arm))
+        self.events_at_looks[arm].append(own)
+        for standing in self.contests:
+            if standing.outcome:
+                continue
+            arms = [each for each in standing.undecided if arm in (None, each)]
+            if number is not None and standing.new:
+                arms = [each for each in arms if each not in standing.new]
+            if arms and self.charter.keeps_record and (terms := self.charter.terms):
+                occasion = Occasion(
+                    terms, standing, register, now, number, arms, self.events_at_looks[arm]
+                )
+                self.hold(occasion, events)
+                arms = occasion.arms
+            for each in arms if number is None and not standing.outcome else ():
+                standing.decide(each, register.size, now)
+            standing.conclude()
+        if self.charter.first_arms:
+            self._follow_regimens(register.size, now)
 
-        def chance_that_one_leads(least: float, most: float) -> float:
-            chances = self.posterior.lead(register, now, self.randomizer.active_set, least, most)
-            return min(sum(chances[arm] for arm in active), 1.0)
+    def _follow_regimens(self, patients: int, now: float) -> None:
+        """A first arm is dropped with the last of its regimens, and wins with any."""
+        (contest,), (standing,), first_arms = self.contests, self.standings, self.charter.first_arms
+        for arm in set(standing.remaining) - {first_arms[regimen] for regimen in contest.remaining}:
+            standing.drop(arm, "inferiority", patients, now)
+        standing.winners = sorted({first_arms[regimen] for regimen in contest.winners})
+        standing.outcome = contest.outcome
 
-        if rule := rules.equivalence:
-            close = chance_that_one_leads(0.0, rule.margin)
-            if close > at_look(rule.probability, number):
-                return "equivalence"
-        if rule := rules.futility:
-            ahead = chance_that_one_leads(rule.margin, float("inf"))
-            if 1 - ahead > at_look(rule.probability, number):
-                return "futility"
-        return None
+    def hold(self, occasion: Occasion, events: int) -> None:
+        """Apply the rules, and record what they saw."""
+        standing, judged, predicted = occasion.standing, occasion.arms, tuple[float, ...]()
+        earlier = len(standing.winners)
+        if standing.control is not None:
+            occasion.lead()  # For every arm, before any leaves.
+        if self.forecaster and occasion.number is not None:
+            occasion.forecast = forecast = self.forecaster(occasion)
+            if self.keeps_predictions:
+                predicted = forecast.chance(False), forecast.chance(True)
+        for rule in self.charter.rules:
+            rule.apply(occasion)
+        look = Look(
+            occasion.number,
+            occasion.now,
+            occasion.register.size,
+            events,
+            standing.subgroup,
+            judged,
+            occasion.lead(),
+            occasion.threshold(self.charter.superiority),
+            standing.winners[earlier:],
+            occasion.stops_accrual,
+            predicted,
+        )
+        self.looks.append(look)
+        if look.stops_accrual:
+            self.stopped_accrual = look
 
-    def _has_winner(
-        self, rules: Stopping, now: float, number: int | None, chances: list[float], arms: list[int]
-    ) -> bool:
-        evidence = [min(chance, 1.0) * (arm in arms) for arm, chance in enumerate(chances)]
-        register = self.randomizer.register
-        events = int(np.count_nonzero(register.event[: register.size]))
-        self.looks.append(Look(number, now, register.size, events, evidence))
-        if rules.superiority is not None:
-            self.winners = [
-                arm for arm in arms if evidence[arm] > at_look(rules.superiority, number)
-            ]
-        return bool(self.winners)
+    def early_wins(self, register: Register, now: float) -> tuple[int, int]:
+        """The wins at interim looks, and how many of them fall short on the data as they are now.
+
+        The bar is the final analysis's threshold, or else the one that was crossed. An arm that won
+        by outlasting all others crossed none, and is not counted.
+        """
+        wins = unsupported = 0
+        for look in self.looks:
+            if look.number is None or not look.winners or not self.charter.terms:
+                continue
+            standing = self.contests[look.subgroup]
+            arms = standing.remaining if standing.control is None else look.winners
+            if standing.control is None and len(arms) == 1:
+                continue
+            counts = self.events_at_looks.get(None) or self.events_at_looks[look.winners[0]]
+            final = Occasion(self.charter.terms, standing, register, now, None, arms, counts)
+            bar = final.threshold(self.charter.superiority)
+            bar = look.threshold if bar is None or bar == 1 else bar
+            wins += len(look.winners)
+            unsupported += sum(not final.lead()[arm] > (bar or 0) for arm in look.winners)
+        return wins, unsupported
+
+
+def select(scores: Sequence[float], candidates: list[int], uniform: float) -> int:
+    """The candidate with the largest score. Ties are broken at random."""
+    scores = [0.0 if math.isnan(score) else score for score in scores]
+    top = max(scores[arm] for arm in candidates)
+    tied = [arm for arm in candidates if scores[arm] >= top - TIE]
+    return tied[int(uniform * len(tied))]

@@ -1,96 +1,45 @@
-"""When a trial is looked at, and the thresholds that apply at each look."""
+"""A design's stopping rules, as a study writes them."""
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
-from artrial.base.errors import SpecError, listing
-from artrial.base.spec import (
-    AsList,
-    AsNumber,
-    AsTable,
-    AsText,
-    NonNegative,
-    Positive,
-    Share,
-    Spec,
-    one_of,
-)
-from artrial.decisions.allocation import Setting
+from artrial.analysis.final import Analysis
+from artrial.analysis.survival.final import Cox, LogRank, RestrictedMean
+from artrial.base.errors import SpecError
+from artrial.base.spec import AsTable, AsText, Count, NonNegative, Real, Spec, one_of, variants
+from artrial.decisions.looks import Looks
+from artrial.decisions.thresholds import ByStage, Spending, Threshold
 
-Clock = Literal["patients", "outcomes", "events", "times"]
-
-
-class Regular(Spec):
-    first: Positive = Field(description="where the first look falls")
-    every: Positive = Field(description="the distance between looks")
-
-
-_Schedule = Annotated[
-    AsList[Annotated[tuple[Positive, ...], Field(min_length=1)]] | AsTable[Regular],
-    one_of("a list, or { first = ..., every = ... }"),
-]
-#: One value for all looks, or one for each interim look and then the final analysis.
-Threshold = Annotated[
-    AsNumber[Share] | AsList[tuple[Share, ...]], one_of("a probability, or a list of them")
-]
-
-
-class Looks(Spec):
-    """Interim looks, by a count of patients, known outcomes or events, or by calendar time."""
-
-    alternatives = (("patients", "outcomes", "events", "times"),)
-
-    patients: _Schedule | None = None
-    outcomes: _Schedule | None = None
-    events: _Schedule | None = None
-    times: _Schedule | None = None
-
-    @model_validator(mode="after")
-    def _well_ordered(self) -> Self:
-        schedule = self.schedule
-        marks = (schedule.first, schedule.every) if isinstance(schedule, Regular) else schedule
-        if self.clock != "times" and not all(mark.is_integer() for mark in marks):
-            raise SpecError(self.clock, f"got {list(marks)}. Counts should be whole numbers.")
-        if isinstance(schedule, tuple) and any(a >= b for a, b in itertools.pairwise(schedule)):
-            raise SpecError(self.clock, f"got {list(schedule)}. List them in increasing order.")
-        return self
-
-    @property
-    def clock(self) -> Clock:
-        return self.exactly_one(*self.alternatives[0])  # type: ignore[return-value]
-
-    @property
-    def schedule(self) -> tuple[float, ...] | Regular:
-        return getattr(self, self.clock)
-
-    def marks(self, patients: int) -> Iterator[float]:
-        """The count or time of each look. Regular counts stop short of the trial's size."""
-        schedule = self.schedule
-        if not isinstance(schedule, Regular):
-            return iter(schedule)
-        marks = (schedule.first + look * schedule.every for look in itertools.count())
-        end = math.inf if self.clock == "times" else patients
-        return itertools.takewhile(lambda mark: mark < end, marks)
-
-    def describe(self, unit: str) -> str:
-        what = {"outcomes": "known outcomes", "times": unit}.get(self.clock, self.clock)
-        schedule = self.schedule
-        if isinstance(schedule, Regular):
-            return f"at {schedule.first:g} {what} and every {schedule.every:g} after that"
-        return f"at {listing(f'{mark:g}' for mark in schedule)} {what}"
+TESTS = (LogRank, Cox, RestrictedMean)
 
 
 class MarginRule(Spec):
-    """A margin, as a log hazard ratio or a difference in rates, and the probability that acts."""
+    """A margin, on the scale of the evidence, and the probability that acts."""
 
     margin: NonNegative = Field(description="a log hazard ratio, or a difference in rates")
     probability: Threshold = Field(description="the posterior probability that must be exceeded")
+
+
+class Predictive(Spec):
+    """Rules on the chance that the final analysis will succeed. They act at interim looks."""
+
+    draws: Annotated[Count, Field(ge=10, le=1_000_000)] = 1000
+    stop_accrual: Threshold | None = None
+    futility: Threshold | None = None
+
+    @model_validator(mode="after")
+    def _acts_at_interim_looks(self) -> Self:
+        if self.stop_accrual is None and self.futility is None:
+            raise SpecError((), "has no rule. Give stop_accrual, futility or both.")
+        for key, threshold in self.keys_given().items():
+            if isinstance(threshold, ByStage) and threshold.final is not None:
+                raise SpecError(
+                    (key, "final"), "cannot act: nothing is left to predict. Remove it."
+                )
+        return self
 
 
 class Stopping(Spec):
@@ -106,102 +55,51 @@ class Stopping(Spec):
     inferiority: Threshold | None = None
     futility: MarginRule | None = None
     equivalence: MarginRule | None = None
+    test: Annotated[Analysis, variants(Analysis, "kind", *TESTS)] | None = None
+    margin: Real = 0.0
+    predictive: Predictive | None = None
+    on_success: Literal["stop", "graduate"] = "stop"
+    binding: StrictBool = True
+    compare: Literal["arms", "regimens"] = "arms"
 
-    def thresholds(self) -> dict[str, float | tuple[float, ...]]:
-        """Each threshold in use, by its key."""
-        found = {}
-        for key, rule in self.keys_given().items():
-            if isinstance(rule, MarginRule):
-                found[f"{key}.probability"] = rule.probability
-            elif key != "looks":
-                found[key] = rule
-        return found
-
-    def check(self, setting: Setting, endpoint_kind: str) -> None:
-        if len(setting.arms) < 2:
-            raise SpecError((), "needs two arms or more to compare.")
-        looks = self.looks
-        if isinstance(looks, Looks) and looks.clock == "outcomes" and endpoint_kind != "binary":
-            raise SpecError("looks.outcomes", "is for a binary endpoint. Count events instead.")
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if self.test is not None and type(self.test) not in TESTS:
+            raise SpecError("test", "can be logrank, cox or restricted_mean. Choose one of those.")
+        if self.test is not None and self.test.confidence_level != 0.95:
+            raise SpecError(
+                "test.confidence_level", "is not used: the thresholds set the level. Remove it."
+            )
+        for key, threshold in self.thresholds().items():
+            if isinstance(threshold, Spending) and key != "superiority":
+                raise SpecError(key, "cannot spend an error: only superiority can. Give a number.")
         if self.equivalence and self.equivalence.margin == 0:
             raise SpecError("equivalence.margin", "got 0. It should be greater than 0.")
-        for key in ("futility", "equivalence"):
-            if endpoint_kind == "binary" and (rule := getattr(self, key)) and rule.margin >= 1:
-                raise SpecError(f"{key}.margin", f"got {rule.margin:g}. Write 5 points as 0.05.")
-        for key, threshold in self.thresholds().items():
-            values = threshold if isinstance(threshold, tuple) else (threshold,)
-            if isinstance(threshold, tuple):
-                self._check_length(key, len(threshold), setting.patients)
-            if key == "superiority" and min(values) < 0.5:
-                raise SpecError(key, f"got {min(values):g}. Use 0.5 or more, such as 0.975.")
-            ceiling = 1 / len(setting.arms) if setting.control is None else 0.5
-            if key == "inferiority" and max(values) > ceiling - 1e-9 * (setting.control is None):
-                raise SpecError(
-                    key,
-                    f"got {max(values):g}, which would drop arms that do no worse than the rest. "
-                    f"Use less than {ceiling:.3g}.",
-                )
+        if self.on_success == "graduate" and self.superiority is None:
+            raise SpecError("on_success", "needs a rule for success. Add superiority.")
+        if self.margin and self.superiority is None and self.inferiority is None:
+            raise SpecError("margin", "is for superiority and inferiority. Add one, or remove it.")
+        if not self.binding and self.without_futility().thresholds() == self.thresholds():
+            raise SpecError("binding", "is for futility rules, and there are none. Remove it.")
+        return self
 
-    def _check_length(self, key: str, length: int, patients: int) -> None:
-        looks = self.looks
-        if looks == "every_arrival" or (looks and isinstance(looks.times, Regular)):
-            raise SpecError(key, "is a list, but the number of looks is not fixed. Give one value.")
-        interim = len(list(looks.marks(patients))) if looks else 0
-        if length != interim + 1:
-            raise SpecError(
-                key,
-                f"has {length} values. Give {interim + 1}: one for each of the {interim} interim "
-                "looks, and one for the final analysis.",
-            )
-
-    def describe(self, unit: str, control: str | None, endpoint_kind: str) -> str:
-        if isinstance(self.looks, Looks):
-            words = [f"The data are examined {self.looks.describe(unit)}, and at the end."]
-        elif self.looks:
-            words = ["The data are examined before each arrival after the burn-in, and at the end."]
-        else:
-            words = ["The data are examined only at the end."]
-        subject = f"being better than {control}" if control else "being best"
-        limits = {key: _by_look(threshold) for key, threshold in self.thresholds().items()}
-        if self.superiority is not None:
-            words.append(
-                f"The trial ends in superiority if an arm's probability of {subject} exceeds "
-                f"{limits['superiority']}."
-            )
-        if self.inferiority is not None:
-            words.append(
-                f"An arm is dropped if its probability of {subject} is below "
-                f"{limits['inferiority']}."
-            )
-        claims = {
-            "equivalence": (f"it is within {{}} of {control}", "all open arms are within {}"),
-            "futility": (f"it does not beat {control} by {{}}", "no arm beats all others by {}"),
+    def thresholds(self) -> dict[str, Threshold]:
+        """Each threshold in use, by its key."""
+        found: dict[str, Any] = {
+            "superiority": self.superiority,
+            "inferiority": self.inferiority,
+            "futility.probability": self.futility and self.futility.probability,
+            "equivalence.probability": self.equivalence and self.equivalence.probability,
+            "predictive.stop_accrual": self.predictive and self.predictive.stop_accrual,
+            "predictive.futility": self.predictive and self.predictive.futility,
         }
-        for key, claim in claims.items():
-            if rule := getattr(self, key):
-                size = f"{rule.margin:g} in rate"
-                if endpoint_kind == "survival":
-                    ratio = math.exp(-rule.margin)
-                    size = f"{rule.margin:g} in log hazard (a hazard ratio of {ratio:.3g})"
-                action = "An arm is dropped for" if control else "The trial ends in"
-                words.append(
-                    f"{action} {key} if the probability that "
-                    f"{claim[control is None].replace('{}', size)} "
-                    f"exceeds {limits[f'{key}.probability']}."
-                )
-        if control and limits.keys() - {"superiority"}:
-            words.append("The trial ends when only the control is left.")
-        return " ".join(words)
+        return {key: threshold for key, threshold in found.items() if threshold is not None}
 
-
-def at_look(threshold: float | tuple[float, ...], look: int | None) -> float:
-    """The threshold at an interim look, counted from 0, or at the final analysis (None)."""
-    if isinstance(threshold, tuple):
-        return threshold[-1 if look is None else look]
-    return threshold
-
-
-def _by_look(threshold: float | tuple[float, ...]) -> str:
-    if isinstance(threshold, tuple):
-        return f"{listing(f'{value:.7g}' for value in threshold)} at the looks in turn"
-    return f"{threshold:.7g}"
+    def without_futility(self) -> Stopping:
+        """The rules that are left if every one that gives up on an arm is overruled."""
+        kept = self.predictive and self.predictive.stop_accrual is not None
+        predictive = (
+            self.predictive.with_changes(futility=None) if self.predictive and kept else None
+        )
+        gone = dict.fromkeys(("inferiority", "futility", "equivalence"))
+        return self.model_copy(update=gone | {"predictive": predictive, "binding": True})

@@ -6,72 +6,59 @@ real assignment is one draw among the replays, however prognosis drifted.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from artrial.base.arrays import Floats
 from artrial.data.patients import Patients
-from artrial.data.register import ROUNDING, Register
+from artrial.data.register import standing_time
+from artrial.decisions.occasion import Occasion
+from artrial.decisions.randomizer import NOT_GIVEN
 from artrial.engine.protocol import Protocol
+from artrial.engine.source import in_order_of_entry, recorded
 from artrial.engine.trial import Trial
+from artrial.posterior.posterior import arm_set
 from artrial.truth.streams import Streams
-from artrial.truth.world import Cohort
 
 
 class Extremity(NamedTuple):
     """Orders trials by evidence of a difference, using nothing beyond the earlier one's end.
 
-    Early stops for superiority rank first, the earliest highest. Then come trials that ran to
-    the end, and then other early stops, the earliest lowest.
+    Early successes rank first, the earliest highest: a win, or an end to accrual because one is
+    expected. Then come trials that ran to the end, and then other early stops, the earliest lowest.
     """
 
     stage: int
     timing: float
-    evidence: float  #: the largest Pr(better than control), or else the largest γ
+    evidence: float  #: the design's own, at its largest over the arms
 
 
 class Replays:
     """`stopped_at` is the time of the arrival at which a look stopped the trial, if one did."""
 
     def __init__(self, protocol: Protocol, patients: Patients, stopped_at: float | None) -> None:
-        entry = np.asarray(patients.entry)
-        patients, origin = patients.take(np.argsort(entry, kind="stable")), min(entry.min(), 0.0)
-        self._protocol, self._names = protocol, tuple(patients.covariates)
+        patients, now = in_order_of_entry(patients), standing_time(patients)
+        if stopped_at is not None:
+            patients = _with_arrival(patients, stopped_at)
+        source = recorded(patients, protocol.structure, len(patients))
         # A trial that stopped early may have done so later than its patients alone would end it.
-        is_cut_short = len(patients) < protocol.setting.patients
-        self._lasts_until = is_cut_short * (Register.of(patients)[1] - origin) * (1 + ROUNDING)
-
-        def column(values: NDArray[Any], last: float = 0) -> NDArray[Any]:
-            """With a row for the arrival that stopped the trial, of whom nothing is known."""
-            return values if stopped_at is None else np.insert(values, len(values), last, axis=0)
-
-        self._arms = column(patients.arm).tolist()
-        shape = len(self._arms), len(protocol.arms)
-        late = None if patients.reported is None else np.fmax(patients.reported - patients.time, 0)
-        self._cohort = Cohort(
-            entry=column(np.sort(entry), stopped_at or 0) - origin,
-            covariates=column(patients.covariate_matrix(self._names)),
-            time=np.broadcast_to(column(patients.time)[:, None], shape),
-            event=np.broadcast_to(column(patients.event)[:, None], shape),
-            reporting_delay=None if late is None else column(late),
-        )
+        if len(patients) - (stopped_at is not None) < protocol.patients:
+            source = source._replace(lasts_until=now + 2 * source.instant)
+        self._protocol, self._source = protocol, source
         #: Patients, counted from 1, whose arm the design could not have given them.
         self.impossible: list[int] = []
 
     def observed(self) -> Extremity:
-        trial = self._trial(np.zeros(len(self._arms)))
-
-        def as_it_happened(chances: list[float], uniform: float) -> int:
-            arm = self._arms[trial.register.size]
-            if not chances[arm]:
-                self.impossible.append(trial.register.size + 1)
-            return arm
-
-        trial.assign = as_it_happened
-        return self._extremity(trial.run())
+        trial = Trial(self._protocol, self._source).run()
+        chances = trial.roster.chance[: trial.register.size]
+        is_impossible = chances == 0
+        if trial.second:
+            is_impossible |= trial.second.chance[: len(chances)] == 0
+        self.impossible = (np.flatnonzero(is_impossible) + 1).tolist()
+        return self._extremity(trial)
 
     def count_as_extreme(
         self, observed: Extremity, seed: int, replays: Iterable[int], enough: int | None = None
@@ -80,27 +67,49 @@ class Replays:
         streams, extreme, run = Streams(seed, "re-randomization"), 0, 0
         bar = observed._replace(evidence=observed.evidence - 1e-9)
         for replay in replays:
-            uniforms = streams.of_trial(replay, len(self._arms))("allocation")
-            trial = self._trial(uniforms).run()
-            extreme, run = extreme + (self._extremity(trial) >= bar), run + 1
+            uniforms = streams.of_trial(replay, self._source.planned)
+            source = self._source._replace(
+                uniforms=uniforms("allocation"),
+                second_uniforms=uniforms("second arm") if self._protocol.second else None,
+                arms=NOT_GIVEN,
+                second_arms=None,
+            )
+            extreme += self._extremity(Trial(self._protocol, source).run()) >= bar
+            run += 1
             if extreme == enough:
                 break
         return extreme, run
 
-    def _trial(self, uniforms: Floats) -> Trial:
-        trial = Trial(self._protocol, self._cohort, self._names, uniforms)
-        trial.ends_at = max(trial.ends_at, self._lasts_until)
-        return trial
-
     def _extremity(self, trial: Trial) -> Extremity:
-        monitor, control = trial.monitor, self._protocol.setting.control
-        if monitor.looks:
-            last = monitor.looks[-1]
-            if last.number is None:
-                return Extremity(0, 0.0, max(last.evidence))
-            stage = 1 if monitor.winners else -1
-            return Extremity(stage, -stage * last.time, max(last.evidence))
-        if control is None:
-            return Extremity(0, 0.0, max(trial.prob_best))
-        better = monitor.posterior.lead(trial.register, trial.ends_at, 1 << control)
-        return Extremity(0, 0.0, max(better[:control] + better[control + 1 :]))
+        looks = trial.monitor.looks
+        if not looks and self._protocol.regimens and self._protocol.structure.control is None:
+            everyone = arm_set(trial.standings[0].remaining)
+            return Extremity(
+                0, 0.0, max(trial.regimen_gamma(trial.register, trial.ends_at, everyone))
+            )
+        if not looks:
+            (standing,), terms = trial.standings, self._protocol.charter.terms
+            assert terms is not None
+            arms = [arm for arm in standing.remaining if arm != standing.control]
+            final = Occasion(terms, standing, trial.register, trial.ends_at, None, arms)
+            return Extremity(0, 0.0, _largest(final.lead()))
+        first = next((look for look in looks if look.winners or look.stops_accrual), looks[-1])
+        evidence = _largest((looks[-1] if first.stops_accrual else first).evidence)
+        if first.number is None:
+            return Extremity(0, 0.0, evidence)
+        stage = 1 if first.winners or first.stops_accrual else -1
+        return Extremity(stage, -stage * first.time, evidence)
+
+
+def _largest(evidence: list[float]) -> float:
+    return max(0.0 if math.isnan(value) else value for value in evidence)
+
+
+def _with_arrival(patients: Patients, time: float) -> Patients:
+    """With a row for the arrival that stopped the trial, of whom nothing is known."""
+    more = patients.take(np.append(np.arange(len(patients)), -1))
+    assert more.entry is not None
+    more.entry[-1], more.time[-1], more.event[-1] = time, 0.0, False
+    if more.second_arm is not None:
+        more.second_arm[-1] = -1
+    return replace(more, as_of=max(standing_time(patients), time))

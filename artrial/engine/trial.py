@@ -1,7 +1,7 @@
-"""One trial in calendar time: arrivals, events, looks and the final analysis, as SimPy events.
+"""One trial, as one SimPy process that passes the moments at which something is decided.
 
-The cohort holds every potential outcome, and only this module reads it. An outcome reaches the
-register when its event fires, and decisions read the register alone.
+Between two moments, patients enter under the shares in force, and nothing else needs an event.
+Simulation, `allocate` and the re-randomization test all run this, each from its own Source.
 """
 
 from __future__ import annotations
@@ -9,191 +9,294 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 import simpy
 
-from artrial.base.arrays import Floats
 from artrial.data.patients import Patients
 from artrial.data.register import Register
-from artrial.decisions.monitor import Monitor
-from artrial.decisions.randomizer import Randomizer, draw_arm
-from artrial.decisions.stopping import Looks
+from artrial.data.structure import Regimen
+from artrial.decisions.looks import least_follow_up
+from artrial.decisions.monitor import Monitor, select
+from artrial.decisions.occasion import Occasion
+from artrial.decisions.randomizer import Gamma, Randomizer
+from artrial.decisions.standing import Standing
+from artrial.engine.calendar import Calendar
+from artrial.engine.ledger import ARRIVAL, TIME
 from artrial.engine.protocol import Protocol
-from artrial.truth.world import Cohort
+from artrial.engine.roster import Roster
+from artrial.engine.second_stage import SecondRandomizations
+from artrial.engine.source import Source
+from artrial.posterior.posterior import ArmSet, arm_set
 
-#: At one instant, outcomes come first, then arrivals, then looks. They are kept this far apart, as
-#: a share of the trial's length, since sums that are equal on paper may differ by rounding.
-INSTANT = 1e-12
-
-Process = Generator[simpy.Event, None, None]
+NEVER = 2**62
 
 
 class Trial:
     """Call `run`, then read `monitor`, `register`, `selected` and the rest.
 
-    `uniforms` decide the arms, and `tie_breaker` a tie at the end. `on_arrival` is shown the trial,
-    the time and the allocation probabilities just before each patient is assigned.
+    `on_arrival` is shown the trial and the time just before each patient is assigned.
     """
 
     def __init__(
         self,
         protocol: Protocol,
-        cohort: Cohort,
-        covariate_names: tuple[str, ...],
-        uniforms: Floats,
-        tie_breaker: float = 0.0,
-        on_arrival: Callable[[Trial, float, list[float]], None] | None = None,
+        source: Source,
+        on_arrival: Callable[[Trial, float], None] | None = None,
+        make_monitor: Callable[..., Monitor] = Monitor,
     ) -> None:
-        self.protocol, self.cohort = protocol, cohort
-        self.register = Register(protocol.arms, cohort.entry, covariate_names, cohort.covariates)
-        self.randomizer = Randomizer(protocol.policy, self.register)
-        self.monitor = Monitor(protocol.stopping, self.randomizer, protocol.posterior)
-        self.assign: Callable[[list[float], float], int] = draw_arm
-        self.probability: list[float] = []
-        self.events = self.outcomes = self.events_at_decision = 0
-        self.selected: int | None = None
-        self.prob_best: list[float] = []
-        self.decided_at = math.nan
-        self.ends_at = float(cohort.entry[-1]) + protocol.design.follow_up
+        self.protocol, self._source, self._on_arrival = protocol, source, on_arrival
+        structure, posterior = protocol.structure, protocol.posterior
+        self.standings = [
+            Standing(len(structure.arms), structure.control, subgroup, protocol.late_arms)
+            for subgroup in range(len(structure.levels))
+        ]
+        self.roster = roster = Roster(source, structure)
+        self.monitor = make_monitor(protocol.charter, self.standings)
+        contest = self.monitor.contests[0] if protocol.judges_regimens else None
+        gamma: Gamma | None = posterior.prob_best if posterior else None
+        gamma = self._summed_over_regimens if contest else gamma
+        self.randomizer = Randomizer(protocol.policy, self.standings, roster.register, gamma)
+        if protocol.plan:
+            from artrial.decisions.predictive import Prediction
 
-        self.env = simpy.Environment()
-        self._uniforms, self._tie_breaker, self._on_arrival = uniforms, tie_breaker, on_arrival
-        self._instant = INSTANT * self.ends_at
-        self._end = self.env.event()
-        self._is_binary = protocol.endpoint.kind == "binary"
-        if self._is_binary:  # Nothing is known of a patient until the outcome is.
-            self.register.time[:] = 0.0
-        looks = protocol.looks
-        self._clock = looks.clock if isinstance(looks, Looks) else looks
-        self._marks = (
-            looks.marks(protocol.setting.patients) if isinstance(looks, Looks) else iter(())
+            self.monitor.forecaster = partial(Prediction, protocol.plan, self.randomizer)
+        self.calendar = Calendar(protocol, source, roster, self.monitor, self.look)
+        roster.connect(self.randomizer.lottery, self.calendar.agenda.marks)
+        self.second = (
+            SecondRandomizations(protocol.second, roster, source, contest)
+            if protocol.second
+            else None
         )
-        self._next_mark = next(self._marks, math.inf)
-        self._looks_due = 0
-        self._unreported: dict[int, tuple[float, bool]] = {}
 
-    def run(self) -> Trial:
-        self.env.process(self._accrue())
-        if self._clock == "times":
-            self.env.process(self._watch_calendar())
-        self.env.run(until=self._end)
-        if self.cohort.reporting_delay is not None:
-            self._collect_late_reports()
-        if self.monitor.outcome is None:
-            self._look(self.ends_at, None)
+        #: Updates before this patient are skipped: a real trial's past shares need not be known.
+        self.first_update = 0
+        #: By subgroup, at its decision: γ, and the arm selected.
+        self.prob_best: dict[int, list[float]] = {}
+        self.selected: dict[int, int | None] = {}
+        self.selected_regimen: Regimen | None = None
+        #: When each arm's final analysis had all its reports, if it waited for any.
+        self.reported_at: dict[int | None, float] = {}
+        self.stopped_at_look: int | None = None
+        self.events_at_decision = 0
+        self.decided_at = self.ends_at = math.nan
+        self.now = min(source.cohort.entry.item(0), 0.0) if len(source.cohort.entry) else 0.0
+        self._is_wanted = [True] * len(self.standings)
+        self._is_over = False
+        looks_on_arrival = protocol.looks == "every_arrival"
+        self._first_look = max(protocol.policy.burn_in, 1) if looks_on_arrival else NEVER
+        self._looks_on_arrival = 0
+
+    @property
+    def register(self) -> Register:
+        return self.roster.register
+
+    def run(self, until: float = math.inf) -> Trial:
+        """To the end of follow-up, or to a pause at this calendar time."""
+        env = simpy.Environment(self.now)
+        env.process(self._timeline(env, until))
+        env.run()
         return self
 
-    def patients(self, now: float | None = None) -> Patients:
-        """What is known now, or at the end of follow-up."""
-        known = self.register.patients(self.ends_at if now is None else now)
-        reported, delays = None, self.cohort.reporting_delay
-        if delays is not None:
-            is_late = known.time > 0 if self._is_binary else known.event
-            reported = np.where(is_late, known.time + delays[: len(known)], math.nan)
-        ids, chances = np.arange(1, len(known) + 1), np.array(self.probability)
-        return replace(known, id=ids, probability=chances, reported=reported)
-
-    def at(self, time: float, value: object = None) -> simpy.Timeout:
-        """An event at a calendar time."""
-        delay = time - self.env.now
-        return simpy.Timeout(self.env, delay if delay > 0 else 0.0, value)
-
-    def _accrue(self) -> Process:
-        monitor, randomizer, register = self.monitor, self.randomizer, self.register
-        looks_on_arrival = self._clock == "every_arrival"
-        arrivals = zip(self.cohort.entry.tolist(), self._uniforms.tolist(), strict=True)
-        for patient, (now, uniform) in enumerate(arrivals):
-            yield self.at(now)
-            if looks_on_arrival and patient >= max(self.protocol.policy.burn_in, 1):
-                self._look(now, len(monitor.looks))
-            if monitor.outcome:
-                return
-            chances = randomizer.probabilities(now)
-            if self._on_arrival:
-                self._on_arrival(self, now, chances)
-            arm = self.assign(chances, uniform)
-            register.enrol(arm)
-            self.probability.append(randomizer.marginal[arm])
-            self.follow(patient, arm, now)
-            if self._clock == "patients" and register.size >= self._next_mark:
-                yield self.env.timeout(0)  # Lets an immediate outcome come first.
-                self._look(now, self._pass_mark())
-        if not monitor.outcome:
-            self._finish_at(self.ends_at)
-
-    def follow(self, patient: int, arm: int, entry: float) -> None:
-        """Schedule what will happen to a patient who has just been assigned."""
-        time, event = self.cohort.time.item(patient, arm), self.cohort.event.item(patient, arm)
-        self.schedule_outcome(patient, entry, time, event)
-
-    def schedule_outcome(self, patient: int, entry: float, time: float, event: bool) -> None:
-        due, delays = entry + time, self.cohort.reporting_delay
-        if due > self.ends_at + self._instant:
-            return
-        if delays is not None:
-            self._unreported[patient] = time, event
-            due += delays.item(patient) * (event or self._is_binary)
-        self.at(due - self._instant, (patient, time, event, due)).callbacks.append(self._report)
-
-    def _report(self, report: Any) -> None:
-        patient, time, event, now = report.value
-        self.record(patient, time, event)
-        if self._clock in ("events", "outcomes"):
-            count = self.events if self._clock == "events" else self.outcomes
-            if count >= self._next_mark:
-                look = self.at(now + self._instant, (now, self._pass_mark()))
-                look.callbacks.append(lambda due: self._look(*due.value))
-
-    def record(self, patient: int, time: float, event: bool) -> None:
-        """Write an event, or the end of a patient's follow-up, into the register."""
-        self.register.time[patient] = time
-        self.register.event[patient] = event
-        self.events += event
-        if self._is_binary:
-            self.outcomes += time >= (self.protocol.endpoint.delay or 0.0)
-        self._unreported.pop(patient, None)
-
-    def _collect_late_reports(self) -> None:
-        """The final analysis waits for the report of everything that happened before it."""
-        for patient, (time, event) in list(self._unreported.items()):
-            if self.cohort.entry[patient] + time <= self.ends_at + self._instant:
-                self.record(patient, time, event)
-
-    def _watch_calendar(self) -> Process:
-        while self._next_mark < self.ends_at - self._instant and not self.monitor.outcome:
-            now = self._next_mark
-            yield self.at(now + self._instant)
-            self._look(now, self._pass_mark())
-
-    def _pass_mark(self) -> int:
-        """The number of the look that is now due."""
-        self._next_mark = next(self._marks, math.inf)
-        self._looks_due += 1
-        return self._looks_due - 1
-
-    def _look(self, now: float, number: int | None) -> None:
-        monitor = self.monitor
-        if monitor.outcome:
-            return
-        monitor.look(now, number)
-        if not monitor.outcome:
-            return
-        self.decided_at, self.events_at_decision = now, self.events
-        self.prob_best = monitor.prob_best(now)
-        if monitor.winners or self.protocol.design.select == "best":
-            self.selected = monitor.select(self.prob_best, self._tie_breaker)
-        if number is not None:  # Accrual ends, and those enrolled are still followed.
-            last_entry = (
-                float(self.cohort.entry[self.register.size - 1]) if self.register.size else 0.0
+    def _timeline(self, env: simpy.Environment, pause: float) -> Generator[simpy.Event, None, None]:
+        roster, agenda, second = self.roster, self.calendar.agenda, self.second
+        now, arrival = self.now, self._next_arrival(roster.register.size)
+        self.take_stock(now)
+        while not self._is_over:
+            register, until = roster.register, min(agenda.next_time, pause)
+            if second:
+                until = min(until, second.next_time())
+            register.size, time, clock, column = roster.advance(
+                register.size, roster.available, arrival, until
             )
-            self.ends_at = max(now, last_entry + self.protocol.design.follow_up)
-            self._finish_at(self.ends_at)
+            delay, now = max(time - now, 0.0), max(time, now)
+            yield simpy.Timeout(env, delay)
+            if clock == ARRIVAL:
+                arrival = self._next_arrival(register.size + self.arrive(now))
+            elif clock == TIME and second and second.next_time() <= time:
+                second.randomize(now)
+            elif clock == TIME and (time < agenda.next_time or time == math.inf):
+                break
+            else:
+                agenda.take(clock, column)(now)
+                self.take_stock(now)
+        self.now = now
 
-    def _finish_at(self, time: float) -> None:
-        def finish(_: simpy.Event) -> None:
-            if not self._end.triggered:
-                self._end.succeed()
+    def arrive(self, now: float) -> bool:
+        """A patient has come, and is about to be assigned. False if he or she is turned away."""
+        register = self.roster.register
+        size, randomizer = register.size, self.randomizer
+        self.roster.know(size, now, False)
+        if self._first_look <= size < self.protocol.patients:
+            self.look(now, self._looks_on_arrival)
+            self._looks_on_arrival += 1
+            self.take_stock(now)
+            is_next = size < self.roster.available and self.register.entry[size] == now
+            if self.monitor.outcome or (self._source.is_simulated and not is_next):
+                return False
+            register = self.roster.register
+        policy = randomizer.policy
+        if policy.interval == 1 and policy.burn_in <= size < len(register.arm):
+            if size >= self.first_update:
+                randomizer.update(now, self.standings[register.subgroup.item(size)])
+        elif size >= self.first_update and policy.next_update(size) == size:
+            for standing in self.standings:
+                randomizer.update(now, standing)
+        if self._on_arrival:
+            self._on_arrival(self, now)
+        return True
 
-        self.at(time + 2 * self._instant).callbacks.append(finish)
+    def look(self, now: float, number: int | None, arm: int | None = None) -> None:
+        """Hold an interim look, or a final analysis (None), of every arm or of one."""
+        roster, monitor, register = self.roster, self.monitor, self.roster.register
+        # An arm's final analysis cannot wait for late reports while the trial goes on around it.
+        waits = number is None and (arm is None or not self.calendar.is_accruing)
+        roster.know(register.size, now, waits)
+        monitor.look(register, now, number, arm)
+        if waits and len(roster.ledger.report):
+            self.reported_at[arm] = roster.tally(now)[1]
+        self.stopped_at_look = number
+        if monitor.stopped_accrual:
+            self.calendar.end_accrual(now)
+        elif number is not None and self.protocol.policy.interval == 0:
+            for standing in self.standings:
+                if not standing.has_changed:
+                    self.randomizer.update(now, standing)
+        self._conclude_subgroups(now)
+
+    def take_stock(self, now: float) -> None:
+        """Act on what has been decided: end the trial, or set the shares and the arrivals."""
+        if not math.isnan(self.decided_at):
+            return
+        if self.monitor.outcome:
+            self._end(now)
+            return
+        roster = self.roster
+        if not self.calendar.is_accruing and self._source.is_simulated:
+            return
+        for standing in self.standings:
+            if standing.has_changed:
+                roster.know(roster.register.size, now, False)
+                self.randomizer.rearrange(now, standing)
+        is_wanted = [standing.is_enrolling for standing in self.standings]
+        if is_wanted != self._is_wanted:
+            self._is_wanted = is_wanted
+            roster.turn_away(is_wanted, now)
+            self.randomizer.read(roster.register)
+            roster.connect(self.randomizer.lottery, self.calendar.agenda.marks)
+            self.calendar.expect_shortage()
+
+    def is_due(self, time: float) -> bool:
+        """Whether a paused trial has something on its agenda by this time."""
+        size, agenda = self.register.size, self.calendar.agenda
+        return agenda.next_time <= time or self.roster.advance(size, size, NEVER, time)[2] != TIME
+
+    def gamma(
+        self, now: float, standing: Standing, register: Register | None = None
+    ) -> list[float]:
+        """Empty without a model."""
+        register = register or self.register
+        posterior, rivals = self.protocol.posterior, arm_set(standing.rivals)
+        if self.protocol.judges_regimens:
+            return self._summed_over_regimens(register, now, rivals, 0)
+        return posterior.prob_best(register, now, rivals, standing.subgroup) if posterior else []
+
+    def regimen_gamma(self, register: Register, now: float, arms: ArmSet) -> list[float]:
+        """Among the regimens that have not been dropped, and that start with one of these arms."""
+        regimens, posterior = self.protocol.structure.regimens, self.protocol.regimens
+        assert posterior is not None
+        left = (
+            self.monitor.contests[0].remaining
+            if self.protocol.judges_regimens
+            else range(len(regimens))
+        )
+        return posterior.prob_best(
+            register, now, arm_set(each for each in left if arms >> regimens[each].arm & 1)
+        )
+
+    def _summed_over_regimens(
+        self, register: Register, now: float, arms: ArmSet, subgroup: int
+    ) -> list[float]:
+        first_arms = [regimen.arm for regimen in self.protocol.structure.regimens]
+        return np.bincount(first_arms, self.regimen_gamma(register, now, arms)).tolist()
+
+    def patients(self, now: float | None = None) -> Patients:
+        """What is known at the present moment, or at the end of follow-up."""
+        known = self.register.patients(self.ends_at if now is None else now)
+        size, ledger, reported = len(known), self.roster.ledger, None
+        if len(ledger.report):
+            is_late = known.time > 0 if ledger.is_binary else known.event
+            reported = np.where(is_late, known.time + ledger.report[:size], math.nan)
+        return replace(
+            known,
+            id=np.arange(1, size + 1),
+            probability=self.roster.chance[:size].copy(),
+            reported=reported,
+            second_probability=self.second.chance[:size].copy() if self.second else None,
+        )
+
+    def _next_arrival(self, patient: int) -> int:
+        """The first patient, from this one on, at whose arrival something is decided or shown."""
+        if self._on_arrival:
+            return patient
+        update = self.protocol.policy.next_update(max(patient, self.first_update))
+        return int(min(update, max(patient, self._first_look)))
+
+    def _conclude_subgroups(self, now: float) -> None:
+        for standing in self.standings:
+            if standing.outcome and standing.subgroup not in self.selected:
+                self.prob_best[standing.subgroup] = gamma = self.gamma(now, standing)
+                self.selected[standing.subgroup] = self._select(now, standing, gamma)
+                if self.second:
+                    self._select_regimen(now, standing, self.second)
+
+    def _select(self, now: float, standing: Standing, scores: list[float]) -> int | None:
+        """A winner or else any arm that is left: by γ or, without a model, by the test."""
+        candidates, terms = standing.winners or standing.remaining, self.protocol.charter.terms
+        if terms is None or not (standing.winners or self.protocol.design.select == "best"):
+            return None
+        if len(candidates) == 1:
+            return candidates[0]
+        if not scores:
+            others = [arm for arm in candidates if arm != standing.control]
+            scores = Occasion(terms, standing, self.register, now, None, others).better(0.0)
+            scores[self.protocol.structure.reference] = 0.5
+        return select(scores, candidates, self._source.tie_breaker)
+
+    def _select_regimen(self, now: float, standing: Standing, second: SecondRandomizations) -> None:
+        """The likeliest best; or without the regimens' model, the selected arm's best-looking."""
+        regimens, arm = self.protocol.structure.regimens, self.selected[0]
+        if arm is None:
+            return
+        if self.protocol.regimens:
+            gamma = self.regimen_gamma(
+                self.register, now, arm_set(standing.winners or standing.remaining)
+            )
+            self.selected_regimen = regimens[
+                select(gamma, list(range(len(gamma))), self._source.tie_breaker)
+            ]
+            self.selected[0] = self.selected_regimen.arm if self.protocol.judges_regimens else arm
+        elif choices := second.favoured(arm, now):
+            self.selected_regimen = next(each for each in regimens if each[1:] == (arm, choices))
+
+    def _end(self, now: float) -> None:
+        """Accrual ends. After an early stop, those enrolled are still followed."""
+        roster, agenda = self.roster, self.calendar.agenda
+        register = roster.register
+        if len(self.selected) < len(self.standings):  # The last arms never opened.
+            roster.know(register.size, now, False)
+            self._conclude_subgroups(now)
+        self.decided_at = max([now, *self.reported_at.values()])
+        self.events_at_decision = int(np.count_nonzero(register.event[: register.size]))
+        self.ends_at = now
+        if self.stopped_at_look is not None:
+            follow_up = least_follow_up(self.protocol.design.follow_up)
+            self.ends_at = max(now, (roster.last_entry() or 0.0) + follow_up)
+        roster.available = register.size
+        agenda.clear()
+        agenda.add(TIME, self.ends_at, self._close_the_books)
+
+    def _close_the_books(self, now: float) -> None:
+        self.roster.know(self.register.size, self.ends_at, True)
+        self._is_over = True

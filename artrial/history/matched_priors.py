@@ -10,7 +10,10 @@ from pydantic import Field
 
 from artrial.base.arrays import Floats
 from artrial.base.spec import Positive, Spec
-from artrial.posterior.models import HazardModel, IsotonicModel, Normal, WeibullModel
+from artrial.posterior.models.built_in import SurvivalModel
+from artrial.posterior.models.isotonic import IsotonicModel
+from artrial.posterior.models.weibull import WeibullModel
+from artrial.posterior.priors import Normal
 
 _Factor = Annotated[Positive, Field(ge=1e-6, le=1e6)]
 
@@ -29,7 +32,7 @@ def matched_priors(
     typical: dict[str, float],
     inflation: Inflation,
     window: float | None,
-) -> dict[str, HazardModel]:
+) -> dict[str, SurvivalModel]:
     """Models that agree on the survival of the `typical` patient, from θ = (log μ, β, log φ)."""
     factors = [
         inflation.inflate_rate,
@@ -43,7 +46,7 @@ def matched_priors(
     patient = np.array([1.0, *typical.values(), 0.0])
     typical_rate = _normal(patient @ mean, patient @ inflated @ patient)
 
-    models: dict[str, HazardModel] = {
+    models: dict[str, SurvivalModel] = {
         "weibull": WeibullModel(log_rate=rate, log_shape=shape, effects=effects)
     }
     if effects:
@@ -76,7 +79,7 @@ def _rounded(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def as_toml(models: dict[str, HazardModel], heading: str) -> str:
+def as_toml(models: dict[str, SurvivalModel], heading: str) -> str:
     """Blocks to append to a study file: the models, and a scenario in which history repeats."""
     import tomlkit
 
@@ -92,10 +95,12 @@ def as_toml(models: dict[str, HazardModel], heading: str) -> str:
         keys = model.to_dict()
         keys.pop("reference_time", None)
         effects = keys.pop("effects")
+        keys = {key: value for key, value in keys.items() if value != {}}
         lines += ["", f"[models.{name}]", *(line([key], value) for key, value in keys.items())]
         lines += [line(["effects", covariate], prior) for covariate, prior in effects.items()]
     fitted = models["weibull"]
-    rate, (*_, shape) = fitted.parameters()
+    assert isinstance(fitted, WeibullModel)
+    rate, shape = fitted.log_rate, fitted.log_shape
     lines += [
         "",
         "[scenarios.historical]",

@@ -26,7 +26,7 @@ from artrial.posterior.implied import (
     log_cumulative_hazard,
     prior_draws,
 )
-from artrial.posterior.models import HazardModel
+from artrial.posterior.models.built_in import SurvivalModel
 from artrial.reader.layout import Layout
 from artrial.reader.reading import read_patients
 
@@ -43,7 +43,7 @@ _NARROWING = (
 class PriorEstimates(Estimates):
     """The historical fit, and the priors made from it."""
 
-    models: dict[str, HazardModel]  #: ready for a study's `models`
+    models: dict[str, SurvivalModel]  #: ready for a study's `models`
     toml: str  #: the same, as text to append to a study file
     patients: Patients
     subgroups: dict[str, Floats]  #: the covariates of each subgroup's patient
@@ -169,7 +169,9 @@ def _subgroups(patients: Patients, typical: dict[str, float]) -> Iterator[tuple[
         yield ", ".join(words) or "reference levels", np.array(list((typical | values).values()))
 
 
-def _doubts(model: HazardModel, patients: Patients, time: float, unit: str | None) -> Iterator[str]:
+def _doubts(
+    model: SurvivalModel, patients: Patients, time: float, unit: str | None
+) -> Iterator[str]:
     curve = kaplan_meier(patients.time, patients.event)
     seen = float(curve.at(time))
     if not 0.01 < seen < 0.99 or not curve.reaches(time):

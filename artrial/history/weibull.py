@@ -10,10 +10,11 @@ import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, note
-from artrial.data.endpoint import Endpoint
 from artrial.data.patients import Patients
+from artrial.data.register import Register
 from artrial.posterior.mcmc import Diagnostics
-from artrial.posterior.models import Normal, WeibullModel
+from artrial.posterior.models.weibull import WeibullModel
+from artrial.posterior.priors import Normal
 
 MOST_STEPS = 60
 
@@ -79,7 +80,7 @@ def sample_weibull(patients: Patients, seed: int) -> tuple[Floats, Diagnostics]:
     The priors apply to standardised covariates and to time in medians. On the raw scales they
     would shrink the effects, by an amount that depends on the units.
     """
-    from artrial.posterior.reference import sample
+    from artrial.posterior.pymc.compiled import sample
 
     raw = patients.covariate_matrix(list(patients.covariates))
     centre, spread = raw.mean(axis=0), raw.std(axis=0)
@@ -87,7 +88,7 @@ def sample_weibull(patients: Patients, seed: int) -> tuple[Floats, Diagnostics]:
     median = float(np.median(patients.time[patients.time > 0]))
     model = vague_model(standard, median)
     chains = sample(
-        model, replace(patients, covariates=standard), Endpoint(), draws=2000, seed=seed
+        model, *Register.of(replace(patients, covariates=standard)), draws=2000, seed=seed
     )
     theta = chains.pooled.copy()
     theta[:, 1:-1] /= spread

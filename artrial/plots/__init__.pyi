@@ -3,6 +3,7 @@ from .lag import plot_lag_profile as plot_lag_profile
 from .lag import plot_lag_survival as plot_lag_survival
 from .landmarks import plot_conditional_survival as plot_conditional_survival
 from .landmarks import plot_landmark_coefficient as plot_landmark_coefficient
+from .priors import plot_fit as plot_fit
 from .priors import plot_log_log as plot_log_log
 from .priors import plot_posterior as plot_posterior
 from .priors import plot_prior_subgroups as plot_prior_subgroups

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from artrial.analysis.survival.kaplan_meier import kaplan_meier
+from artrial.analysis.survival.kaplan_meier import kaplan_meier, step_table
 from artrial.base.errors import InputError
 from artrial.history.weibull import fit_weibull
 from artrial.plots import style
-from artrial.plots.studies import draw_prior_bands
+from artrial.plots.studies import draw_bands, prior_survival
 from artrial.posterior.implied import log_cumulative_hazard, prior_draws, survival
 
 if TYPE_CHECKING:
@@ -50,10 +50,10 @@ def plot_prior_survival(estimates: PriorEstimates, ax: Axes | None = None) -> Ax
     patients, ax = estimates.patients, style.axes(ax)
     curve = kaplan_meier(patients.time, patients.event)
     average = np.array([column.mean() for column in patients.covariates.values()])
-    draw_prior_bands(ax, estimates.models["weibull"], average, curve.last_time)
+    draw_bands(ax, prior_survival(estimates.models["weibull"], average), curve.last_time)
     times = np.linspace(0, curve.last_time, 400)
     ax.step(times, curve.at(times), where="post", color="black", label="Kaplan-Meier")
-    ax.set_xlabel("Time since entry")
+    ax.set_xlabel(", ".join(filter(None, ("Time since entry", patients.time_unit))))
     style.legend(ax)
     return ax
 
@@ -132,6 +132,41 @@ def plot_posterior(
     return ax
 
 
+def plot_fit(estimates: PosteriorEstimates, ax: Axes | None = None) -> Axes:
+    """Each arm's fitted survival, with its credible band, over its Kaplan-Meier curve."""
+    if estimates.curves is None:
+        raise InputError(
+            "Only a Weibull or piecewise-exponential model has fitted survival curves."
+        )
+    patients, ax = estimates.patients, style.axes(ax)
+    for name, fitted in estimates.curves.groupby("group", sort=False):
+        arm = estimates.arms.index(name)
+        colour, own = style.colour(arm), patients.arm == arm
+        curve = kaplan_meier(patients.time[own], patients.event[own])
+        steps = step_table(curve.time, curve.survival, curve.last_time)
+        ax.step(steps["time"], steps["survival"], where="post", color=colour, lw=0.8)
+        ax.plot(
+            fitted["time"],
+            fitted["survival"],
+            style.dashes(arm),
+            color=colour,
+            lw=2,
+            label=style.literal(name),
+        )
+        ax.fill_between(
+            fitted["time"], fitted["lower"], fitted["upper"], color=colour, alpha=0.15, lw=0
+        )
+    ax.step([], [], color=style.GREY, lw=0.8, label="Kaplan-Meier")
+    ax.set(
+        xlabel=", ".join(filter(None, ("Time since entry", patients.time_unit))),
+        ylabel="Survival",
+        ylim=(0, 1.02),
+    )
+    ax.set_xlim(left=0)
+    style.legend(ax)
+    return ax
+
+
 def posterior_figure(estimates: PosteriorEstimates) -> Figure:
     counts = Counter(row.quantity for row in estimates.rows)
     shown = [
@@ -140,8 +175,12 @@ def posterior_figure(estimates: PosteriorEstimates) -> Figure:
         if name in counts
     ]
     figure, axes = style.panels(
-        len(shown), columns=1, size=(7.0, 1.2 + 0.2 * max(counts[name] for name in shown))
+        len(shown) + (estimates.curves is not None),
+        columns=1,
+        size=(7.0, 1.6 + 0.2 * max(counts[name] for name in shown)),
     )
-    for quantity, ax in zip(shown, axes, strict=True):
+    for quantity, ax in zip(shown, axes, strict=False):
         plot_posterior(estimates, ax, quantity=quantity)
+    if estimates.curves is not None:
+        plot_fit(estimates, axes[-1])
     return figure

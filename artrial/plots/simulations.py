@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import itertools
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from artrial.base.errors import InputError, listing, suggest
 from artrial.engine.trial import Trial
 from artrial.plots import style
-from artrial.runs.cell import Cell, Player
+from artrial.runs.cell import Cell
 from artrial.runs.figures import figures
 from artrial.runs.headings import HEADINGS
+from artrial.runs.player import Player
 from artrial.runs.replay import Replay
 from artrial.runs.results import CellRows, Results
 from artrial.runs.store import as_results
@@ -66,9 +67,19 @@ def plot_allocation(
     ax: Axes | None = None,
     *,
     trials: int = 200,
+    subgroup: str | None = None,
 ) -> Axes:
-    """Each arm's chance of the next patient: its mean and quartiles over the first trials."""
+    """Each arm's chance of the next patient: its mean and quartiles over the first trials.
+
+    With `subgroup`, it is the chance that a patient of that subgroup would have.
+    """
     study = as_study(study)
+    levels = study.structure.levels
+    if subgroup is not None and subgroup not in filter(None, levels):
+        raise InputError(
+            f"The study has no subgroup '{subgroup}'. {suggest(subgroup, filter(None, levels))}"
+        )
+    shown = None if subgroup is None else levels.index(subgroup)
     cell = Cell(study, study.choose_one("designs", design), study.choose_one("scenarios", scenario))
     size = study.accrual.patients
     stride = -(-size // 200)
@@ -76,11 +87,11 @@ def plot_allocation(
     player = Player(cell)
     for number, found in enumerate(shares):
 
-        def watch(
-            trial: Trial, now: float, chances: list[float], found: np.ndarray = found
-        ) -> None:
+        def watch(trial: Trial, now: float, found: np.ndarray = found) -> None:
             if not trial.register.size % stride:
-                found[trial.register.size // stride] = trial.randomizer.marginal
+                own = trial.register.subgroup.item(trial.register.size) if shown is None else shown
+                marginal = trial.randomizer.next_chances(own)[1]
+                found[trial.register.size // stride] = marginal * trial.standings[own].is_enrolling
 
         player.play(number, watch)
     reached = np.isfinite(shares[..., 0]).sum(axis=0) >= min(10, trials)
@@ -98,28 +109,46 @@ def plot_allocation(
             patients, *np.nanquantile(own, [0.25, 0.75], axis=0), color=colour, alpha=0.15, lw=0
         )
     ax.set(xlabel="Patient", ylabel="Allocation probability", ylim=(0, 1), xlim=(0, size))
-    ax.set_title(style.title(f"{cell.design}, {cell.scenario}"))
+    ax.set_title(style.title(", ".join(filter(None, (cell.design, cell.scenario, subgroup)))))
     style.legend(ax)
     return ax
 
 
 def plot_trial(replay: Replay, ax: Axes | None = None) -> Axes:
-    """One trial: γ at each arrival, and beneath it a tick for each patient, by arm."""
-    patients, ax = replay.patients, style.axes(ax)
+    """One trial: γ at each arrival, and beneath it a tick for each patient, by arm.
+
+    A design without a model has no γ, so its evidence at each look is shown.
+    """
+    patients, looks, ax = replay.patients, replay.looks, style.axes(ax)
+    has_gamma = f"prob_best.{replay.arms[0]}" in patients
     step = min(0.04, 0.25 / len(replay.arms))
     for position, arm in enumerate(replay.arms):
         colour, entries = style.colour(position), patients["entry"][patients["arm"] == arm]
-        gamma = patients[f"prob_best.{arm}"]
-        ax.plot(
-            patients["entry"],
-            gamma,
-            style.dashes(position),
-            color=colour,
-            lw=1.2,
-            label=style.literal(arm),
-        )
+        look: dict[str, Any] = {
+            "color": colour,
+            "lw": 1.2,
+            "ls": style.dashes(position),
+            "label": style.literal(arm),
+        }
+        if not has_gamma:
+            seen = looks.filter(["time", f"evidence.{arm}"]).dropna()
+            ax.plot(
+                *(seen.to_numpy().T if seen.shape[1] == 2 else ([], [])), marker="o", ms=4, **look
+            )
+        elif replay.subgroup:  # Each arrival has the γ of its own subgroup.
+            look["ls"] = ""
+            ax.plot(
+                patients["entry"],
+                patients[f"prob_best.{arm}"],
+                marker=".",
+                ms=2,
+                **look,
+            )
+        else:
+            ax.plot(patients["entry"], patients[f"prob_best.{arm}"], **look)
         ax.vlines(entries, -step * (position + 1.3), -step * (position + 0.5), color=colour, lw=0.6)
-    ax.set(xlabel="Calendar time", ylabel="Probability of being best", yticks=np.linspace(0, 1, 5))
+    label = "Probability of being best" if has_gamma else "Evidence at each look"
+    ax.set(xlabel=f"Calendar time, {replay.time_unit}", ylabel=label, yticks=np.linspace(0, 1, 5))
     ax.set_ylim(-step * (len(replay.arms) + 0.8), 1.02)
     ax.set_xlim(left=0)
     style.legend(ax)

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError
+from artrial.data.register import Register
+from artrial.data.structure import Structure, within
+from artrial.decisions.looks import least_follow_up
 from artrial.plots import style
-from artrial.posterior.implied import log_cumulative_hazard, prior_draws, survival
-from artrial.posterior.models import BetaBinomialModel, HazardModel, IsotonicModel
+from artrial.posterior.implied import ONE_ARM, log_cumulative_hazard, prior_draws, survival
+from artrial.posterior.models.beta_binomial import BetaBinomialModel, expit
+from artrial.posterior.models.built_in import BuiltIn, SurvivalModel
+from artrial.posterior.models.isotonic import IsotonicModel
+from artrial.study.horizon import horizon_of
 from artrial.study.loading import as_study
 from artrial.study.study import Study
-from artrial.truth.streams import lattice
+from artrial.truth.lattice import lattice
 from artrial.truth.true_values import TrueValues
-from artrial.truth.world import regimens
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,37 +31,52 @@ if TYPE_CHECKING:
 def plot_scenario(
     study: Study | str | os.PathLike[str], scenario: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The true survival of each arm or regimen over the whole population, or each arm's rate."""
+    """The true survival of each arm or regimen, or each arm's rate, in each subgroup."""
     study = as_study(study)
-    scenario = study.choose_one("scenarios", scenario)
-    truth, ax = TrueValues(study.world(scenario), 2**14), style.axes(ax)
+    scenario, structure = study.choose_one("scenarios", scenario), study.structure
+    world, ax = study.world(scenario), style.axes(ax)
+    truths = {
+        level: TrueValues(world, 2**14, subgroup=at) for at, level in enumerate(structure.levels)
+    }
     ax.set_title(style.title(scenario))
     if study.endpoint.kind == "binary":
-        for position, arm in enumerate(study.arms):
-            bar = ax.bar(position, truth.outcomes[arm].mean(), 0.6, color=style.colour(position))
-            ax.bar_label(bar, fmt="%.2f")
-        ax.set_xticks(range(len(study.arms)), map(style.literal, study.arms))
+        bars = [
+            (within(name, level), arm, truth.outcomes[name].mean())
+            for level, truth in truths.items()
+            for arm, name in enumerate(study.arms)
+        ]
+        for position, (_, arm, rate) in enumerate(bars):
+            ax.bar_label(ax.bar(position, rate, 0.6, color=style.colour(arm)), fmt="%.2f")
+        ax.set_xticks(
+            range(len(bars)), [style.literal(name).replace("[", "\n[") for name, _, _ in bars]
+        )
         ax.set(ylabel="True rate", ylim=(0, 1))
         ax.grid(False, axis="x")
         return ax
-    times = np.linspace(0, _horizon(study), 200)
-    groups = regimens(study.arms, study.second_arms) or study.arms
-    per_arm = len(study.second_arms) or 1
-    for position, group in enumerate(groups):
-        first, second = divmod(position, per_arm)
-        # Each line is thinner than the last, so that curves which coincide can all be seen.
-        width = 1.6 if study.second_arms else 1.2 + 1.3 * min(len(groups) - 1 - position, 2)
-        dashes = (
-            style.DASHES[second % len(style.DASHES)] if study.second_arms else style.dashes(first)
-        )
-        ax.plot(
-            times,
-            truth.survival(group, times),
-            dashes,
-            color=style.colour(first),
-            lw=width,
-            label=style.literal(group),
-        )
+    times = np.linspace(0, horizon_of(study, world), 200)
+    groups = [(each.name, each.arm) for each in structure.regimens] or [
+        (name, arm) for arm, name in enumerate(study.arms)
+    ]
+    drawn = [0] * len(study.arms)
+    for level, truth in truths.items():
+        for name, arm in groups:
+            # Each line is thinner than the last, so that curves which coincide can all be seen.
+            width = 1.6 if structure.options else 1.2 + 1.3 * min(len(groups) - 1 - arm, 2)
+            is_one_of_several = structure.options or structure.subgroups
+            dashes = (
+                style.DASHES[drawn[arm] % len(style.DASHES)]
+                if is_one_of_several
+                else style.dashes(arm)
+            )
+            ax.plot(
+                times,
+                truth.survival(name, times),
+                dashes,
+                color=style.colour(arm),
+                lw=width,
+                label=style.literal(within(name, level)),
+            )
+            drawn[arm] += 1
     ax.set(
         xlabel=f"Time since entry, {study.time_unit}",
         ylabel="True survival",
@@ -69,62 +90,106 @@ def plot_scenario(
 def plot_prior(
     study: Study | str | os.PathLike[str], design: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """What a design's prior expects of any one arm, for a patient with average covariates."""
+    """What a design's prior expects of each arm, for a patient with average covariates.
+
+    Arms that share one prior are drawn once, in grey.
+    """
     study = as_study(study)
     design = study.choose_one("designs", design)
     choice = study.designs[design].model
-    model, ax = study.model_of(choice), style.axes(ax)
+    model, ax = choice and study.model_of(choice), style.axes(ax)
+    if not isinstance(model, BuiltIn):
+        raise InputError(f"The design {design} has no prior that can be drawn.")
     ax.set_title(style.title(choice if isinstance(choice, str) else design))
-    if isinstance(model, BetaBinomialModel):
-        from scipy.stats import beta
+    is_by_arm = any(
+        isinstance(getattr(model, key, None), dict)
+        for key in ("log_rate", "intercept", "prior", "hazards")
+    )
+    is_by_arm |= getattr(model, "log_hazard_ratio", None) is not None
+    looks = (
+        {arm: (style.colour(arm), style.literal(name)) for arm, name in enumerate(study.arms)}
+        if is_by_arm
+        else {0: (style.GREY, "")}
+    )
+    for arm, (colour, label) in looks.items():
+        _draw_prior(ax, study, model, arm, colour, label)
+    if ax.get_legend_handles_labels()[0]:
+        style.legend(ax)
+    return ax
 
-        edges = np.linspace(0, 1, 51)
-        _draw_density(
-            ax, edges, np.diff(beta.cdf(edges, model.prior.a, model.prior.b)), "Rate of the outcome"
-        )
-    elif not isinstance(model, HazardModel):
-        raise InputError(f"The model of design {design} has no prior that can be drawn.")
-    else:
+
+def _draw_prior(ax: Axes, study: Study, model: BuiltIn, arm: int, colour: str, label: str) -> None:
+    structure, unit = study.structure, study.time_unit
+    if isinstance(model, SurvivalModel):
         population = dict(
             zip(study.patients.names, study.patients.draw(lattice(4096), {}), strict=True)
         )
         patient = np.array(
-            [population[name].mean() if name in population else 0.0 for name in model.effects]
+            [
+                population[name].mean() if name in population else model.centre.get(name, 0.0)
+                for name in model.effects
+            ]
         )
-        if isinstance(model, IsotonicModel):
-            draws = survival(
-                log_cumulative_hazard(model, prior_draws(model), patient, model.window)
+        if not isinstance(model, IsotonicModel):
+            draw_bands(
+                ax, prior_survival(model, patient, structure, arm), _horizon(study), colour, label
             )
-            counts, edges = np.histogram(draws, 50, range=(0, 1))
-            _draw_density(
-                ax, edges, counts / len(draws), f"Survival at {model.window:g} {study.time_unit}"
-            )
-        else:
-            draw_prior_bands(ax, model, patient, _horizon(study))
-            ax.set_xlabel(f"Time since entry, {study.time_unit}")
-            style.legend(ax)
-    return ax
+            ax.set_xlabel(f"Time since entry, {unit}")
+            return
+        draws = prior_survival(model, patient, structure, arm, 50_000)(model.window)
+        what = f"Survival at {model.window:g} {unit}"
+    elif isinstance(model, BetaBinomialModel):
+        draws, what = (
+            expit(prior_draws(model, 200_000, structure=structure)[:, arm]),
+            "Rate of the outcome",
+        )
+    else:
+        nobody = Register(structure, np.zeros(0), (), np.zeros((0, 0)))
+        draws = -model.risks(nobody, prior_draws(model, structure=structure))[0, arm]
+        what = f"Mean survival of an arm's best regimen, {unit}"
+    density, edges = np.histogram(draws, 50, range=(0, max(draws.max(), 1)), density=True)
+    ax.stairs(density, edges, fill=True, color=colour, alpha=0.5, label=label or None)
+    ax.set(xlabel=what, ylabel="Prior density", xlim=(0, edges[-1]))
 
 
-def draw_prior_bands(ax: Axes, model: HazardModel, patient: Floats, horizon: float) -> None:
+def prior_survival(
+    model: SurvivalModel,
+    patient: Floats,
+    structure: Structure = ONE_ARM,
+    arm: int = 0,
+    draws: int = 4000,
+) -> Callable[[float], Floats]:
+    """From a time, draws of a patient's survival to it."""
+    theta = prior_draws(model, draws, structure=structure)
+    return lambda time: survival(log_cumulative_hazard(model, theta, patient, time, structure, arm))
+
+
+def draw_bands(
+    ax: Axes,
+    draws_at: Callable[[float], Floats],
+    horizon: float,
+    colour: str = style.GREY,
+    label: str = "",
+) -> None:
     """The prior's median survival curve, with its central 50% and 95%."""
-    theta, times = prior_draws(model, 4000), horizon * np.linspace(0.001, 1, 80) ** 2
-    curves = np.array(
-        [survival(log_cumulative_hazard(model, theta, patient, time)) for time in times]
+    times = horizon * np.linspace(0.001, 1, 80) ** 2
+    low, lower, middle, upper, high = np.quantile(
+        list(map(draws_at, times)), [0.025, 0.25, 0.5, 0.75, 0.975], axis=1
     )
-    low, lower, middle, upper, high = np.quantile(curves, [0.025, 0.25, 0.5, 0.75, 0.975], axis=1)
-    ax.plot(times, middle, color=style.GREY, label="median")
-    ax.fill_between(times, lower, upper, color=style.GREY, alpha=0.3, lw=0, label="50%")
-    ax.fill_between(times, low, high, color=style.GREY, alpha=0.12, lw=0, label="95%")
+    ax.plot(times, middle, color=colour, label=label or "median")
+    ax.fill_between(
+        times, lower, upper, color=colour, alpha=0.3, lw=0, label=None if label else "50%"
+    )
+    ax.fill_between(
+        times, low, high, color=colour, alpha=0.12, lw=0, label=None if label else "95%"
+    )
     ax.set(ylabel="Prior survival", ylim=(0, 1.02), xlim=(0, horizon))
 
 
-def _draw_density(ax: Axes, edges: Floats, shares: Floats, label: str) -> None:
-    ax.stairs(shares / np.diff(edges), edges, fill=True, color=style.GREY, alpha=0.5)
-    ax.set(xlabel=label, ylabel="Prior density", xlim=(0, 1))
-
-
 def _horizon(study: Study) -> float:
-    """The longest that a patient is planned to be followed."""
-    follow_up = max(design.follow_up for design in study.designs.values())
-    return study.accrual.expected_duration(study.time_unit) + follow_up
+    if study.scenarios:
+        return horizon_of(study, study.world(next(iter(study.scenarios))))
+    longest = max(least_follow_up(design.follow_up) for design in study.designs.values())
+    return study.horizon or min(
+        study.accrual.expected_duration(study.time_unit) + longest, study.endpoint.cap
+    )

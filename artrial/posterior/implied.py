@@ -1,4 +1,4 @@
-"""The survival that a hazard model's parameters imply, and whether a prior's is believable."""
+"""The survival that a model's parameters imply, and whether a prior's is believable."""
 
 from __future__ import annotations
 
@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from artrial.base.arrays import Floats
+from artrial.data.structure import Structure
 from artrial.data.units import DAYS
-from artrial.posterior.models import HazardModel, IsotonicModel, WeibullModel
+from artrial.posterior.models.built_in import BuiltIn, SurvivalModel
 
 CENTURY = 36_525
+#: θ is then the intercept, the effects, and any log shape.
+ONE_ARM = Structure(("all",))
 
 
 class Observed(NamedTuple):
@@ -22,21 +25,27 @@ class Observed(NamedTuple):
     source: str
 
 
-def prior_draws(model: HazardModel, draws: int = 20_000, seed: int = 0) -> Floats:
-    """Draws of one arm's θ: its intercept, the effects, and any log shape."""
-    intercept, shared = model.parameters()
-    means, sds = np.array([(prior.mean, prior.spread) for prior in (intercept, *shared)]).T
-    return np.random.default_rng(seed).normal(means, sds, (draws, len(means)))
+def prior_draws(
+    model: BuiltIn, draws: int = 20_000, seed: int = 0, structure: Structure = ONE_ARM
+) -> Floats:
+    """Rows of θ."""
+    return model.parameters(structure).draws(draws, np.random.default_rng(seed))
 
 
 def log_cumulative_hazard(
-    model: HazardModel, theta: Floats, covariates: Floats, time: float
+    model: SurvivalModel,
+    theta: Floats,
+    covariates: Floats,
+    time: float,
+    structure: Structure = ONE_ARM,
+    cell: int = 0,
 ) -> Floats:
-    """log(-log S) for each draw of one arm's θ. The isotonic model knows only its own window."""
-    result = theta[:, 0] + theta[:, 1 : 1 + len(covariates)] @ covariates
-    if isinstance(model, WeibullModel):
-        result += np.exp(theta[:, -1]) * math.log(time / model.reference_time)
-    return result
+    """log(-log S) for each row of θ. The isotonic model knows only its own window."""
+    centred = covariates - np.array([model.centre.get(name, 0.0) for name in model.effects])
+    score = theta[:, model.parameters(structure).place("effects")] @ centred
+    with np.errstate(over="ignore", divide="ignore"):
+        curves = model.curves(structure, theta)
+        return np.log(curves.cumulative(np.array([cell]), score[:, None], np.array([time]))[:, 0])
 
 
 def survival(log_cumulative: Floats) -> Floats:
@@ -44,33 +53,39 @@ def survival(log_cumulative: Floats) -> Floats:
 
 
 def doubt_about(
-    model: HazardModel, covariates: Floats, unit: str | None, observed: list[Observed]
+    model: SurvivalModel,
+    covariates: Floats,
+    unit: str | None,
+    observed: list[Observed],
+    structure: Structure = ONE_ARM,
 ) -> str | None:
-    """Why this prior looks absurd for a typical patient, if it does. A vague prior never does."""
-    theta = prior_draws(model, 4000)
+    """Why the reference arm's prior looks absurd for a typical patient, if it does.
+
+    A vague prior never does.
+    """
+    theta = prior_draws(model, 4000, structure=structure)
 
     def interval(time: float) -> Floats:
-        return survival(
-            np.quantile(log_cumulative_hazard(model, theta, covariates, time), [0.99, 0.5, 0.01])
-        )
+        logs = log_cumulative_hazard(model, theta, covariates, time, structure, structure.reference)
+        return np.quantile(survival(logs), [0.01, 0.5, 0.99])
 
     remedy = "Check that the prior was made for this time unit and these covariates' scales."
     conflicts = []
     for time, seen, source in observed:
         low, middle, high = interval(time)
-        is_far = abs(
-            math.log(math.log(min(max(middle, 1e-300), 1 - 1e-12)) / math.log(seen))
-        ) > math.log(4)
-        if is_far and not low <= seen <= high:
+        ratio = math.log(min(max(middle, 1e-300), 1 - 1e-12)) / math.log(seen)
+        if not 1 / 4 <= ratio <= 4 and not low <= seen <= high:
             conflicts.append(
                 f"it expects {100 * middle:.3g}% to survive {time:.3g} {unit or 'units'}, "
                 f"against {100 * seen:.3g}% in {source}. {remedy}"
             )
     if observed and len(conflicts) == len(observed):
         return conflicts[0]
-    if unit is not None and not isinstance(model, IsotonicModel):
+    if unit is not None and model.has_curves:
         if interval(1 / DAYS[unit])[2] < 0.5:
             return f"it expects most patients to die within a day. {remedy}"
-        if interval(CENTURY / DAYS[unit])[1] > 0.5:
+        # A vague gamma prior has its median near 0, so the median alone does not condemn one.
+        low, middle, _ = interval(CENTURY / DAYS[unit])
+        if middle > 0.5 and (low > 0.01 or model.kind == "weibull"):
             return f"it expects most patients to live for over a century. {remedy}"
     return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -47,66 +47,57 @@ class Chains(NamedTuple):
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """PyMC's and ArviZ's notices concern their own interfaces and builds, not the user's data."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
 
 
-class CompiledModel:
-    """A log posterior over θ, with data that can be replaced without compiling again.
+def compile_model(build: Callable[[], Any]) -> tuple[Any, list[str]]:
+    """The `pm.Model` that `build` makes, compiled; and the names of its free variables.
 
-    NUTS moves in coordinates that the normal approximation has made round, and starts near its
-    centre. On the raw scale, with age uncentred, it can return a wrong answer without complaint.
+    Its `pm.Data` can be replaced by `with_data`, without compiling again.
     """
+    with quietly(), despite_caches():
+        import nutpie
 
-    def __init__(self, log_posterior: Callable[..., Any], size: int, **data: Any) -> None:
-        with _quietly(), despite_caches():
-            import nutpie
-            import pymc as pm
+        model = build()
+        return nutpie.compile_pymc_model(model), [variable.name for variable in model.free_RVs]
 
-            with pm.Model() as model:
-                standard = pm.Flat("standard", shape=size)
-                centre = pm.Data("centre", np.zeros(size))
-                scale = pm.Data("scale", np.eye(size))
-                theta = pm.Deterministic("theta", centre + (scale * standard).sum(axis=1))
-                shared = {name: pm.Data(name, value) for name, value in data.items()}
-                pm.Potential("posterior", log_posterior(theta, **shared))
-            self._compiled = nutpie.compile_pymc_model(model)
 
-    def sample(
-        self, centre: Floats, scale: Floats, *, draws: int, seed: int, **data: Any
-    ) -> Chains:
-        """Draws for each chain, about θ = centre + scale @ z. Tries harder before it gives up."""
-        model = self._compiled.with_data(centre=centre, scale=np.ascontiguousarray(scale), **data)
-        for tune, multiple, target in ATTEMPTS:
-            with _quietly():
-                try:
-                    trace = _sample_to_the_end(
-                        model,
-                        draws=draws * multiple,
-                        tune=tune,
-                        chains=CHAINS,
-                        target_accept=target,
-                        seed=seed,
-                        save_warmup=False,
-                        progress_bar=False,
-                    )
-                except RuntimeError as error:
-                    raise ConvergenceError(f"PyMC could not sample: {error}") from None
-                theta = np.asarray(trace.posterior["theta"].values)
-                checks = _diagnose(theta, int(trace.sample_stats["diverging"].sum()))
-            mixed = checks.r_hat <= HIGHEST_R_HAT and checks.ess >= FEWEST_EFFECTIVE
-            if mixed and not checks.divergences:
-                return Chains(theta, checks, trace)
-        if mixed and checks.divergences <= 0.002 * theta[..., 0].size:
-            note(f"PyMC's chains agree, but a few steps diverged ({checks}). Narrower priors help.")
-            return Chains(theta, checks, trace)
-        raise ConvergenceError(
-            f"PyMC did not converge in {len(ATTEMPTS)} attempts ({checks}), so there is no answer. "
-            "Narrow the priors, or centre the covariates."
-        )
+def sample_checked(
+    compiled: Any, name: str, others: Sequence[str] = (), *, draws: int, seed: int
+) -> Chains:
+    """Draws of one vector, if it and the others have converged. Tries harder before it gives up."""
+    for tune, multiple, target in ATTEMPTS:
+        with quietly():
+            try:
+                trace = _sample_to_the_end(
+                    compiled,
+                    draws=draws * multiple,
+                    tune=tune,
+                    chains=CHAINS,
+                    target_accept=target,
+                    seed=seed,
+                    save_warmup=False,
+                    progress_bar=False,
+                )
+            except RuntimeError as error:
+                raise ConvergenceError(f"PyMC could not sample: {error}") from None
+            found = [np.asarray(trace.posterior[each].values) for each in (name, *others)]
+            everything = np.dstack([each.reshape(CHAINS, draws * multiple, -1) for each in found])
+            checks = _diagnose(everything, int(trace.sample_stats["diverging"].sum()))
+        mixed = checks.r_hat <= HIGHEST_R_HAT and checks.ess >= FEWEST_EFFECTIVE
+        if mixed and not checks.divergences:
+            return Chains(found[0], checks, trace)
+    if mixed and checks.divergences <= 0.002 * everything[..., 0].size:
+        note(f"PyMC's chains agree, but a few steps diverged ({checks}). Narrower priors help.")
+        return Chains(found[0], checks, trace)
+    raise ConvergenceError(
+        f"PyMC did not converge in {len(ATTEMPTS)} attempts ({checks}), so there is no answer. "
+        "Narrow the priors, or centre the covariates."
+    )
 
 
 def _sample_to_the_end(model: Any, **settings: Any) -> Any:
@@ -124,7 +115,10 @@ def _sample_to_the_end(model: Any, **settings: Any) -> Any:
 def _diagnose(theta: Floats, divergences: int) -> Diagnostics:
     import arviz as az
 
-    parameters = np.moveaxis(theta, -1, 0)
+    # A constant, as the risk of a reference arm may be, has nothing to converge to.
+    parameters = [draws for draws in np.moveaxis(theta, -1, 0) if np.ptp(draws) != 0] or [
+        theta[..., 0]
+    ]
     return Diagnostics(
         r_hat=float(np.max([az.rhat(draws) for draws in parameters])),
         ess=float(np.min([az.ess(draws) for draws in parameters])),
@@ -136,7 +130,7 @@ def monte_carlo_error(draws: Floats) -> float:
     """The standard error of the mean of draws given by chain, allowing for their correlation."""
     if draws.min() == draws.max():
         return 0.0
-    with _quietly():
+    with quietly():
         import arviz as az
 
         return float(np.ravel(az.mcse(draws, method="mean"))[0])

@@ -13,6 +13,7 @@ import pandas as pd
 from rdata.parser import parse_data
 
 from artrial.base.errors import InputError, listing
+from artrial.data.units import known_unit
 from artrial.reader.grids import choose_sheet
 from artrial.reader.layout import Layout
 from artrial.reader.limits import check_r_texts, check_rows
@@ -21,7 +22,6 @@ from artrial.reader.spelling import name_key
 from artrial.reader.table import Table, typed_table
 from artrial.reader.text import decode
 from artrial.reader.traits import SECOND, Traits, Variable, dates, moments
-from artrial.reader.units import known_unit
 
 _1970 = datetime(1970, 1, 1)
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600}

@@ -6,7 +6,7 @@ import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, listing, note
-from artrial.data.units import DAYS
+from artrial.data.units import DAYS, known_unit
 from artrial.reader.column import Column
 from artrial.reader.dates import holds_dates, read_dates
 from artrial.reader.layout import Layout
@@ -23,12 +23,6 @@ _IN_NAME = re.compile(r"(?<!\d)(?<!\d[-_.])(days|weeks|months|years)(?![a-z])")
 _IN_TITLE = re.compile(r"(?:[(\[,] ?|\bin )(day|week|month|year)s?(?= ?[)\]]|$| from| since)")
 _LEAST_AGREEING = 0.9
 _LEAST_CONTACTS = 5
-
-
-def known_unit(word: str) -> str | None:
-    """The unit that a word such as "DAY" or "Months" names."""
-    unit = word.lower().removesuffix("s") + "s"
-    return unit if unit in DAYS else None
 
 
 def named_unit(column: Column) -> str | None:

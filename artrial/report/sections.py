@@ -13,15 +13,20 @@ from artrial.plots.simulations import (
     plot_trial,
 )
 from artrial.plots.studies import plot_prior, plot_scenario
-from artrial.posterior.models import BetaBinomialModel, HazardModel
+from artrial.posterior.models.built_in import BuiltIn
 from artrial.report.findings import tradeoffs, verdict
 from artrial.report.pictures import gallery
 from artrial.report.tables import EFFECTS, Tables
-from artrial.runs.cell import ALGORITHM_VERSION, Cell
+from artrial.runs.cell import SAME_TRIALS, Cell
 from artrial.runs.replay import replay
 from artrial.runs.results import Results
 from artrial.runs.scheduling import guess_seconds
-from artrial.study.description import describe_design, describe_scenario, describe_trial
+from artrial.study.description import (
+    describe_model,
+    describe_scenario,
+    describe_trial,
+    design_rules,
+)
 from artrial.study.study import Study
 
 Content = dict[str, Any]
@@ -40,7 +45,7 @@ def content(results: Results) -> Content:
             f"The prose and pictures that need the study are left out. {error}"
         )
     found |= _from_study(results, study)
-    if results.run["algorithm_version"] != ALGORITHM_VERSION:
+    if results.run["algorithm_version"] not in SAME_TRIALS:
         return found | _omission(
             "These trials came from an earlier algorithm, so none is replayed."
         )
@@ -92,8 +97,8 @@ def _from_study(results: Results, study: Study) -> Content:
         design = study.designs[name]
         for choice in (design.model, design.second_stage and design.second_stage.model):
             if isinstance(choice, str):
-                models[choice] = study.models[choice].describe(study.time_unit)
-        if isinstance(study.model_of(design.model), HazardModel | BetaBinomialModel):
+                models[choice] = describe_model(study, choice)
+        if design.model and isinstance(study.model_of(design.model), BuiltIn):
             label = design.model if isinstance(design.model, str) else name
             priors[f"The prior of {label}"] = partial(plot_prior, study, name)
     truths = {
@@ -102,7 +107,7 @@ def _from_study(results: Results, study: Study) -> Content:
     adaptive = [name for name in results.designs if study.designs[name].is_adaptive]
     return {
         "trial": describe_trial(study),
-        "designs": {name: describe_design(study, name) for name in results.designs},
+        "designs": {name: " ".join(design_rules(study, name)) for name in results.designs},
         "untwinned": [name for name in adaptive if name not in results.twins],
         "models": models,
         "priors": gallery(priors),
@@ -129,7 +134,7 @@ def _from_replays(results: Results, study: Study) -> Content:
         allocation[f"Allocation by {cell.design} in {cell.scenario}"] = plot
 
     # The examples are the first trials, never chosen ones, of a cell in which there is much to see.
-    shown = max(cells, key=lambda cell: (cell in adaptive, bool(cell.truly_superior)))
+    shown = max(cells, key=lambda cell: (cell in adaptive, cell.has_true_claim))
     play = partial(replay, study, design=shown.design, scenario=shown.scenario)
     examples = [play(trial=number) for number in range(EXAMPLE_TRIALS)]
     return {

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from artrial.base.errors import InputError, file_error, note
 from artrial.base.files import write_whole
+from artrial.runs.columns import Columns, join
 from artrial.runs.facts import Facts
-from artrial.runs.rows import Columns, join
 
 _NAME = re.compile(r"(\d{8})-(\d{8})-([0-9a-f]{16})\.parquet")
 _LABELS = ("design", "scenario", "fingerprint")
@@ -103,7 +103,13 @@ class ParquetBatches(Batches):
             for name, column in (labels | rows).items()
         }
         buffer = io.BytesIO()
-        pq.write_table(pa.table(columns), buffer, use_dictionary=[*_LABELS, "selected", "outcome"])
+        pq.write_table(
+            pa.table(columns),
+            buffer,
+            use_dictionary=[
+                name for name, column in (labels | rows).items() if column.dtype == object
+            ],
+        )
         content = buffer.getvalue()
         path = self._folder / f"{numbers.start:08}-{numbers.stop:08}-{_checksum(content)}.parquet"
         try:

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from artrial.data.patients import Patients
-from artrial.engine.protocol import Protocol
-from artrial.engine.trial import Trial
-from artrial.engine.two_stage import TwoStageTrial
-from artrial.posterior.base import Sampler
+from artrial.posterior.forms import Sampler
 from artrial.study.identity import design_content, digest, world_content
 from artrial.study.study import Study
 from artrial.truth.population import Drawn
-from artrial.truth.streams import Streams
 
 #: Raise this whenever a change to artrial can alter any stored number.
-ALGORITHM_VERSION = 1
+ALGORITHM_VERSION = 2
+#: The versions whose trials can still be replayed: their patients, arms and decisions are today's.
+SAME_TRIALS = (1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,41 +53,3 @@ def cells_of(
         for design in study.choose("designs", designs)
         for scenario in study.choose("scenarios", scenarios)
     ]
-
-
-class Player:
-    """Plays any of a cell's trials by its number."""
-
-    def __init__(self, cell: Cell) -> None:
-        self.protocol = Protocol(cell.study, cell.design, cell.sampler)
-        self.world = cell.study.world(cell.scenario)
-        self.streams = Streams(cell.study.seed, cell.scenario)
-
-    def play(
-        self, number: int, on_arrival: Callable[[Trial, float, list[float]], None] | None = None
-    ) -> Trial:
-        uniforms = self.streams.of_trial(number, self.protocol.setting.patients)
-        cohort = self.world.draw(uniforms)
-        parts: dict[str, Any] = {
-            "protocol": self.protocol,
-            "cohort": cohort,
-            "covariate_names": self.world.covariate_names,
-            "uniforms": uniforms("allocation"),
-            "tie_breaker": uniforms("selection").item(0),
-            "on_arrival": on_arrival,
-        }
-        policy = self.protocol.second_policy
-        if policy and cohort.second_stage:
-            return TwoStageTrial(policy, cohort.second_stage, uniforms("second arm"), **parts).run()
-        return Trial(**parts).run()
-
-    def snapshot(self, number: int, enrolled: int) -> Patients:
-        """What a trial knew at the arrival after this many patients, or else at its end."""
-        seen = []
-
-        def watch(trial: Trial, now: float, chances: list[float]) -> None:
-            if trial.register.size == enrolled:
-                seen.append(trial.patients(now))
-
-        finished = self.play(number, watch)
-        return seen[0] if seen else finished.patients()

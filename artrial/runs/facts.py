@@ -2,12 +2,50 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
-from artrial.decisions.stopping import Looks
-from artrial.runs.cell import Cell
-from artrial.truth.true_values import TrueValues
+from artrial.study.ranking import beats
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Of the arms within one subgroup, or of the regimens."""
+
+    groups: list[str]
+    #: Mean survival within the horizon, or the rate of the better outcome. Higher is better.
+    merits: list[float]
+    #: Whether a claim of success would be right; None for the control, and where nothing is true.
+    claims: list[bool | None]
+    #: Each one's effect against the reference, or None where there is no such number.
+    effects: list[float | None] = field(default_factory=list)
+    level: str = ""
+
+    @property
+    def best(self) -> list[str]:
+        """Those that no other beats."""
+        top = max(self.merits)
+        return [
+            group
+            for group, merit in zip(self.groups, self.merits, strict=True)
+            if not beats(top, merit)
+        ]
+
+    @property
+    def inferior(self) -> list[str]:
+        return [group for group in self.groups if group not in self.best]
+
+    @property
+    def superior(self) -> list[str]:
+        """Those of which a claim would be right."""
+        return [group for group, claim in zip(self.groups, self.claims, strict=True) if claim]
+
+    @property
+    def not_superior(self) -> list[str]:
+        """Those of which it would be a type I error."""
+        return [
+            group for group, claim in zip(self.groups, self.claims, strict=True) if claim is False
+        ]
 
 
 @dataclass(frozen=True)
@@ -16,50 +54,61 @@ class Facts:
     scenario: str
     arms: list[str]
     control: str | None
-    #: Mean survival within the planned trial, or the rate of the better outcome. Higher is better.
-    merits: list[float]
-    #: Each arm's true effect against the reference, or None where there is no such number.
-    effects: list[float | None]
-    has_scheduled_looks: bool
+    truths: list[Truth]  #: by subgroup
+    has_scheduled_looks: bool = False
     #: Each analysis's significance level.
-    levels: dict[str, float]
+    levels: dict[str, float] = field(default_factory=dict)
+    #: Within which survival is averaged to rank the arms. Release 0.1 did not record it.
+    horizon: float | None = None
+    #: Which estimands are scored, and why any metric is withheld.
+    notes: list[str] = field(default_factory=list)
+    curves_cross: bool = False
+    margin: float = 0.0
+    event_is_wanted: bool = False
+    regimens: Truth | None = None
+    #: By column of counts: the mean survival that each such patient loses against the best regimen.
+    losses: dict[str, float] = field(default_factory=dict)
+    #: Whether a claim of success is made of a regimen, and not of an arm.
+    claims_regimens: bool = False
 
     @classmethod
-    def of(cls, cell: Cell) -> Facts:
-        study, design = cell.study, cell.study.designs[cell.design]
-        world = study.world(cell.scenario)
-        truth = TrueValues(world, 2**14)
-        effects = [truth.effect(arm, study.control or study.arms[0]) for arm in study.arms]
-        return cls(
-            design=cell.design,
-            scenario=cell.scenario,
-            arms=list(study.arms),
-            control=study.control,
-            merits=truth.merits(
-                world.accrual.expected_duration(study.time_unit) + design.follow_up
-            ),
-            effects=[None if math.isnan(effect) else effect for effect in effects],
-            has_scheduled_looks=bool(design.stopping and isinstance(design.stopping.looks, Looks)),
-            levels={name: 1 - item.confidence_level for name, item in design.analyses.items()},
+    def from_stored(cls, keys: dict[str, Any]) -> Facts:
+        keys = dict(keys)
+        keys["truths"] = [Truth(**each) for each in keys["truths"]]
+        keys["regimens"] = keys["regimens"] and Truth(**keys["regimens"])
+        return cls(**keys)
+
+    @property
+    def contests(self) -> list[Truth]:
+        """Where the design's claims are made."""
+        return [self.regimens] if self.regimens and self.claims_regimens else self.truths
+
+    @property
+    def has_true_claim(self) -> bool:
+        return any(truth.superior for truth in self.contests)
+
+    @property
+    def has_false_claim(self) -> bool:
+        return any(truth.not_superior for truth in self.contests)
+
+    @property
+    def can_judge_claims(self) -> bool:
+        """Whether every claim that the design might make is either right or wrong."""
+        return all(
+            truth.claims.count(None) == (self.control is not None) for truth in self.contests
         )
 
-    def beats(self, arm: str, other: str) -> bool:
-        merit, others = (self.merits[self.arms.index(name)] for name in (arm, other))
-        return merit > others and not math.isclose(merit, others, rel_tol=1e-9)
 
-    @property
-    def best(self) -> list[str]:
-        """The arms that no other beats."""
-        return [arm for arm in self.arms if not any(self.beats(other, arm) for other in self.arms)]
-
-    @property
-    def truly_superior(self) -> list[str]:
-        """The arms of which a claim of superiority would be right."""
-        if self.control is not None:
-            return [arm for arm in self.arms if self.beats(arm, self.control)]
-        return self.best if len(self.best) == 1 else []
-
-    @property
-    def not_superior(self) -> list[str]:
-        """The arms of which it would be a type I error."""
-        return [arm for arm in self.arms if arm != self.control and arm not in self.truly_superior]
+def claims_by_merit(
+    lowest: list[float], highest: list[float], control: int | None
+) -> list[bool | None]:
+    """Whether each arm beats the control, or else all others, if its merit lies in this range."""
+    found: list[bool | None] = []
+    for arm in range(len(lowest)):
+        rivals = [
+            other for other in range(len(lowest)) if other != arm and control in (None, other)
+        ]
+        surely = all(beats(lowest[arm], highest[rival]) for rival in rivals)
+        possibly = all(beats(highest[arm], lowest[rival]) for rival in rivals)
+        found.append(surely if surely == possibly and arm != control else None)
+    return found

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import html
+import math
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from artrial.base.arguments import require_whole
 from artrial.base.errors import SpecError
+from artrial.data.patients import Patients
+from artrial.decisions.monitor import Look
 from artrial.engine.trial import Trial
-from artrial.posterior.base import Sampler
-from artrial.runs.cell import Cell, Player
+from artrial.posterior.forms import Sampler
+from artrial.runs.cell import Cell
+from artrial.runs.player import Player
 from artrial.runs.simulation import with_run_settings
+from artrial.study.keys import MOST_TRIALS
 from artrial.study.loading import as_study
-from artrial.study.study import MOST_TRIALS, Study
+from artrial.study.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +34,8 @@ class Replay:
     looks: pd.DataFrame  #: each look's time, patients, events and evidence by arm
     as_of: float  #: the calendar time at which `patients` stands
     story: str  #: how the trial ended, in a sentence
+    time_unit: str
+    subgroup: str | None  #: the column of `patients` that holds it
 
     def __repr__(self) -> str:
         return f"{self.story}\n{self.patients}"
@@ -50,6 +57,13 @@ def replay(
     """Play again the trial of this number, counted from 0 as in `simulate`'s rows.
 
     With `before`, the patients and looks are as they were when the patient with that id arrived.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("controlled")
+    >>> trial = artrial.replay(study, design="adaptive", scenario="high_works", trial=3)
+    >>> list(trial.looks.columns)
+    ['time', 'patients', 'events', 'evidence.low', 'evidence.high']
     """
     import pandas as pd
 
@@ -62,38 +76,104 @@ def replay(
     )
     arrivals: list[list[float]] = []
 
-    def watch(running: Trial, now: float, chances: list[float]) -> None:
-        arrivals.append([*running.monitor.prob_best(now), *chances])
+    def watch(running: Trial, now: float) -> None:
+        register = running.register
+        subgroup = register.subgroup.item(register.size)
+        chances, _ = running.randomizer.next_chances(subgroup, register.covariates[register.size])
+        arrivals.append([*running.gamma(now, running.standings[subgroup]), *chances])
 
     player = Player(cell)
-    played = player.play(int(trial), watch)
+    played = player.trial(int(trial), watch)
+    played.monitor.keeps_predictions = True
+    played.run()
     if before is not None and not 1 <= before <= len(arrivals):
         raise SpecError("before", f"got {before}. This trial's patients are 1 to {len(arrivals)}.")
     known = played.patients() if before is None else player.snapshot(int(trial), before - 1)
-    columns = [f"{name}.{arm}" for name in ("prob_best", "allocation") for arm in study.arms]
+    shown = ("prob_best", "allocation") if player.protocol.posterior else ("allocation",)
+    columns = [f"{name}.{arm}" for name in shown for arm in study.arms]
     chances = pd.DataFrame(arrivals[: len(known)], columns=columns, dtype=float)
+    patients = pd.concat([_as_file(study, known), chances], axis="columns")
     held = [look for look in played.monitor.looks if before is None or look.patients < before]
-    looks = pd.DataFrame(
-        [(look.time, look.patients, look.events, *look.evidence) for look in held],
-        columns=["time", "patients", "events", *(f"evidence.{arm}" for arm in study.arms)],
-    ).drop(columns=[f"evidence.{study.control}"] if study.control else [])
-    patients = pd.concat([known.to_frame(), chances], axis="columns")
+    story = _story(study, played, trial)
     return Replay(
-        study.arms, patients, looks, float(known.as_of or 0), _story(study, played, trial)
+        study.arms,
+        patients,
+        _looks(played, held),
+        float(known.as_of or 0),
+        story,
+        study.time_unit,
+        study.subgroup,
     )
+
+
+def _as_file(study: Study, known: Patients) -> pd.DataFrame:
+    """With a column for the subgroup, as a real trial's file has."""
+    frame, structure = known.to_frame(), study.structure
+    if study.subgroup:
+        levels = known.covariate_matrix(structure.subgroups).argmax(axis=1)
+        place = frame.columns.get_loc(structure.subgroups[0])
+        frame = frame.drop(columns=list(structure.subgroups))
+        frame.insert(place, study.subgroup, [structure.levels[level] for level in levels])
+    return frame
+
+
+def _looks(trial: Trial, held: list[Look]) -> pd.DataFrame:
+    import pandas as pd
+
+    protocol, structure = trial.protocol, trial.protocol.structure
+    columns: dict[str, list[Any]] = {
+        name: [getattr(look, name) for look in held] for name in ("time", "patients", "events")
+    }
+    if structure.subgroups:
+        columns["subgroup"] = [structure.levels[look.subgroup] for look in held]
+    is_staggered = protocol.design.is_platform or protocol.has_own_looks
+    for position, name in enumerate(protocol.contenders):
+        if position != structure.control:
+            columns[f"evidence.{name}"] = [
+                math.nan
+                if is_staggered and position not in look.judged
+                else look.evidence[position]
+                for look in held
+            ]
+    for position, name in enumerate(
+        ("predictive_enrolled", "predictive_largest") if protocol.plan else ()
+    ):
+        columns[name] = [look.predicted[position] if look.predicted else math.nan for look in held]
+    return pd.DataFrame(columns)
 
 
 def _story(study: Study, trial: Trial, number: int) -> str:
-    monitor = trial.monitor
+    monitor, arms = trial.monitor, study.arms
     ending = (
         f"ended in {monitor.outcome}" if monitor.outcome != "inconclusive" else "ran to the end"
     )
-    dropped = "".join(
-        f" {study.arms[arm]} was dropped for {reason}." for arm, reason in monitor.dropped.items()
-    )
-    selected = "No arm" if trial.selected is None else study.arms[trial.selected]
-    return (
+    if (
+        monitor.outcome == "superiority"
+        and trial.protocol.stopping
+        and trial.protocol.stopping.margin < 0
+    ):
+        ending = "ended in non-inferiority"
+    words = [
         f"Trial {number} {ending} at {trial.decided_at:.4g} {study.time_unit}, "
         f"with {trial.register.size} patients and {trial.events_at_decision} events."
-        f"{dropped} {selected} was selected."
-    )
+    ]
+    words += ["Accrual was stopped for expected success."] * bool(monitor.stopped_accrual)
+    for standing, level in zip(trial.standings, study.structure.levels, strict=True):
+        where = f" in {level}" if level else ""
+        words += [
+            f"{arms[arm]} was dropped{where} for {why}." for arm, why in standing.dropped.items()
+        ]
+        words += [
+            f"{arms[arm]} graduated{where}."
+            for arm in standing.winners
+            if arm in standing.decided_at
+        ]
+        if trial.protocol.charter.terms:
+            selected = trial.selected[standing.subgroup]
+            is_unproven = trial.protocol.design.can_declare_winner and selected not in (
+                None,
+                *standing.winners,
+            )
+            name = "No arm" if selected is None else arms[selected]
+            words.append(f"{name} was selected{where}{', with no claim of success' * is_unproven}.")
+    return " ".join(words)

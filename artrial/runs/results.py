@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from artrial.base.errors import InputError, listing, note, suggest
+from artrial.runs.columns import Columns, estimands
 from artrial.runs.facts import Facts
-from artrial.runs.metrics import estimand_metrics, estimands, metrics
-from artrial.runs.rows import Columns
+from artrial.runs.metrics.analyses import estimand_metrics
+from artrial.runs.metrics.summary import metrics
 from artrial.study.study import Study
 
 if TYPE_CHECKING:
@@ -33,7 +34,22 @@ class CellRows:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """What `simulate` and `load_results` return."""
+    """What `simulate` and `load_results` return: the trials of each design in each scenario.
+
+    `summary()` gives every operating characteristic with its Monte Carlo error, and `notes()` what
+    they are judged against. `differences()` sets designs against each other, `analyses()` scores
+    the final analyses, and `trials` has a row for each trial.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("controlled")
+    >>> results = artrial.simulate(study, scenarios="high_works", trials=20, workers=1)
+    >>> results.designs
+    ['adaptive', 'equal']
+    >>> power = results.summary().query("metric == 'power'")
+    >>> list(power.columns)
+    ['design', 'scenario', 'metric', 'arm', 'estimate', 'mcse']
+    """
 
     cells: list[CellRows]
     #: How the trials were run: the resolved study, seed, sampler, versions and command.
@@ -82,9 +98,21 @@ class Results:
             _note_failures(rows, facts)
             found += [
                 (facts.design, facts.scenario, name, arm, value.estimate, value.mcse)
-                for name, arm, value, _ in metrics(rows, facts)
+                for name, arm, value, *_ in metrics(rows, facts)
             ]
         return _frame(found, _SUMMARY)
+
+    def notes(self) -> pd.DataFrame:
+        """By design and scenario: how arms are ranked, what is scored, and what is withheld."""
+        unit, found = self.run["study"]["time_unit"], []
+        for facts in (cell.facts for cell in self.cells):
+            ranking = (
+                [f"Arms are ranked by mean survival within {facts.horizon:g} {unit}."]
+                if facts.horizon
+                else []
+            )
+            found += [(facts.design, facts.scenario, text) for text in ranking + facts.notes]
+        return _frame(found, ["design", "scenario", "note"])
 
     def differences(self, versus: str | None = None) -> pd.DataFrame:
         """Each design's metrics minus those of the design `versus`, with paired Monte Carlo errors.
@@ -127,7 +155,7 @@ class Results:
             for item in estimands(rows):
                 times = [float(time or "nan") for time in (item.landmark, item.time)]
                 key = (facts.design, facts.scenario, *item[:3], item.group or None, *times)
-                for name, _, value, _ in estimand_metrics(rows, item, facts.levels[item.analysis]):
+                for name, _, value, *_ in estimand_metrics(rows, item, facts.levels[item.analysis]):
                     found.append((*key, name, value.estimate, value.mcse))
         columns = [
             "design",
@@ -142,13 +170,27 @@ class Results:
         return _frame(found, [*columns, "metric", "estimate", "mcse"])
 
     def __repr__(self) -> str:
-        return f"{self.caption}\n{self._overview().to_string(float_format='{:.3f}'.format)}"
+        table = self._overview().to_string(float_format="{:.3f}".format)
+        return "\n".join([self.caption, table, *self.remarks()])
 
     def _repr_html_(self) -> str:
         import html
 
         table = self._overview().to_html(float_format="{:.3f}".format, na_rep="")
-        return f"<p>{html.escape(self.caption)}</p>{table}"
+        remarks = "".join(f"<p>{html.escape(text)}</p>" for text in self.remarks())
+        return f"<p>{html.escape(self.caption)}</p>{table}{remarks}"
+
+    def remarks(self) -> list[str]:
+        """Each note once, with the designs and scenarios that it concerns unless that is all."""
+        found = []
+        for text, rows in self.notes().groupby("note", sort=False):
+            places = [
+                listing(names, 6)
+                for column, everything in (("design", self.designs), ("scenario", self.scenarios))
+                if len(names := rows[column].unique()) < len(everything)
+            ]
+            found.append(f"{' in '.join(places)}: {text}" if places else str(text))
+        return found
 
     @property
     def caption(self) -> str:
@@ -171,7 +213,7 @@ def _frame(rows: list[tuple[Any, ...]], columns: list[str]) -> pd.DataFrame:
 
 
 def _paired(cell: CellRows, reference: CellRows) -> Iterator[tuple[str, str | None, float, float]]:
-    """Differences over the trials that both designs ran."""
+    """Differences over the trials that both designs ran, in metrics that mean the same in both."""
     ours, theirs = cell.read(), reference.read()
     common, *positions = np.intersect1d(ours["trial"], theirs["trial"], return_indices=True)
     if not len(common):
@@ -180,9 +222,12 @@ def _paired(cell: CellRows, reference: CellRows) -> Iterator[tuple[str, str | No
         {name: column[kept] for name, column in rows.items()}
         for rows, kept in zip((ours, theirs), positions, strict=True)
     )
-    baseline = {(name, arm): value for name, arm, value, _ in metrics(theirs, reference.facts)}
-    for name, arm, value, _ in metrics(ours, cell.facts):
-        if (name, arm) in baseline:
+    baseline = {(name, arm): value for name, arm, value, *_ in metrics(theirs, reference.facts)}
+    verdicts = [
+        [(truth.best, truth.claims) for truth in each.facts.contests] for each in (cell, reference)
+    ]
+    for name, arm, value, _, is_judged in metrics(ours, cell.facts):
+        if (name, arm) in baseline and not (is_judged and verdicts[0] != verdicts[1]):
             difference = value.minus(baseline[name, arm])
             yield name, arm, difference.estimate, difference.mcse
 

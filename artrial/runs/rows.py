@@ -4,65 +4,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from artrial.analysis.final import Analysis, Rerandomization
+from artrial.analysis.final import FinishedTrial
+from artrial.base.arrays import Ints
 from artrial.base.errors import ConvergenceError, holding_notes
-from artrial.data.estimates import NAN, Estimate, Estimates
-from artrial.data.patients import Patients
+from artrial.data.estimates import NAN, Estimate
+from artrial.data.structure import NONRESPONDER, RESPONDER, within
+from artrial.decisions.looks import least_follow_up
+from artrial.decisions.standing import Standing
+from artrial.engine.ledger import ENROLLED, LOST, WITH_EVENT
 from artrial.engine.rerandomization import Replays
 from artrial.engine.trial import Trial
-from artrial.engine.two_stage import TwoStageTrial
-from artrial.runs.cell import Cell, Player
-from artrial.truth.true_values import TrueValues
-from artrial.truth.world import regimens
-
-Columns = dict[str, NDArray[Any]]
+from artrial.posterior.posterior import Effects
+from artrial.runs.cell import Cell
+from artrial.runs.columns import Columns, Estimand
+from artrial.runs.estimands import AnalysisTruths
+from artrial.runs.player import Player
 
 FIELDS = ("estimate", "se", "lower", "upper", "p_value")
-_TYPES = {"outcome": object, "selected": object, "duration": float}
-_TYPES_BY_ARM = {
-    "prob_best": float,
-    "effect": float,
-    "effect_sd": float,
-    "superior": bool,
-    "dropped": bool,
-}
+#: The columns of those re-randomized, responders and non-responders.
+RERANDOMIZED = {RESPONDER: "rerandomized", NONRESPONDER: "rerandomized_nonresponders"}
+_TALLIES = {"patients": ENROLLED, "events": WITH_EVENT, "dropouts": LOST}
+_EFFECTS = ("effect", "effect_sd", "effect_lower", "effect_upper")
+_TEXTS = ("selected", "outcome")
 
-
-class Estimand(NamedTuple):
-    """Names one row of one analysis. Its columns are `str(self)|field`."""
-
-    analysis: str
-    quantity: str
-    method: str
-    group: str
-    landmark: str
-    time: str
-
-    @classmethod
-    def of(cls, analysis: str, row: Estimate) -> Estimand:
-        times = ("" if math.isnan(time) else f"{time:.10g}" for time in (row.landmark, row.time))
-        return cls(analysis, row.quantity, row.method, row.group or "", *times)
-
-    @classmethod
-    def parse(cls, text: str) -> Estimand:
-        *head, rest = text.split("|", 3)
-        return cls(*head, *rest.rsplit("|", 2))
-
-    def __str__(self) -> str:
-        return "|".join(self)
-
-    @property
-    def label(self) -> str:
-        """All but the group, as the summary's metrics show it."""
-        since = f" from {self.landmark}" if self.landmark else ""
-        until = f" at {self.time}" if self.time else ""
-        return f"{self.analysis}: {self.quantity} {self.method}{since}{until}"
+#: By column. A list has a value for each arm.
+Row = dict[str, Any]
 
 
 class Recorder:
@@ -71,129 +41,188 @@ class Recorder:
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
         self._player = Player(cell)
-        self._protocol = self._player.protocol
-        self._truths: dict[Estimand, float] = {}
+        self._protocol = protocol = self._player.protocol
+        self._structure, self._arms = protocol.structure, protocol.arms
+        self._truths = AnalysisTruths(cell)
+        design = protocol.design
+        is_followed_on = least_follow_up(design.follow_up) or (
+            design.stopping and design.stopping.on_success == "graduate"
+        )
+        self._checks_early_wins = bool(
+            protocol.looks and design.can_declare_winner and is_followed_on
+        )
 
     def record(self, numbers: range) -> Columns:
-        overall, by_arm, analysed = [], [], []
-        for number in numbers:
+        rows, tallies, analysed = [], [], []
+        for number, source in zip(numbers, self._player.sources(numbers), strict=True):
             try:
-                trial = self._player.play(number)
-                by_arm.append(self._by_arm(trial))
+                trial = Trial(self._protocol, source).run()
+                rows.append(self._row(trial))
             except ConvergenceError as error:
                 where = (
                     f"Trial {number} of design {self._cell.design}, scenario {self._cell.scenario}"
                 )
                 raise ConvergenceError(f"{where}: {error}") from None
-            overall.append(self._overall(trial))
-            analysed.append(self._analyse(trial, number))
+            tallies.append(trial.roster.tally(trial.ends_at)[0])
+            if self._protocol.design.analyses:
+                analysed.append(self._analyse(trial, number))
         columns: Columns = {"trial": np.array(numbers, dtype=np.int32)}
-        for name in overall[0]:
-            columns[name] = np.array(
-                [row[name] for row in overall], dtype=_TYPES.get(name, np.int32)
-            )
-        for name in by_arm[0]:
-            values = np.array(
-                [row[name] for row in by_arm], dtype=_TYPES_BY_ARM.get(name, np.int32)
-            )
-            arms = self._protocol.arms
-            groups = regimens(arms, self._protocol.second_arms) if name == "rerandomized" else arms
-            columns |= {f"{name}.{group}": values[:, at].copy() for at, group in enumerate(groups)}
+        columns |= self._counts(np.array(tallies, dtype=np.int32))
+        for name in rows[0]:
+            columns |= self._spread(name, [row[name] for row in rows])
         for name in dict.fromkeys(name for row in analysed for name in row):
             missing, kind = (None, object) if name.endswith("|error") else (NAN, float)
             columns[name] = np.array([row.get(name, missing) for row in analysed], dtype=kind)
         return columns
 
-    def _overall(self, trial: Trial) -> dict[str, Any]:
-        row = {
-            "selected": None if trial.selected is None else self._protocol.arms[trial.selected],
-            "patients": trial.register.size,
-            "events": trial.events,
-            "duration": trial.decided_at,
-        }
-        if self._protocol.stopping:
-            number = trial.monitor.looks[-1].number
-            row["outcome"] = trial.monitor.outcome
-            row["stopped_at_look"] = 0 if number is None else number + 1
-            row["events_at_decision"] = trial.events_at_decision
-        return row
+    def _counts(self, tallies: Ints) -> Columns:
+        """From tallies by trial, kind, subgroup and arm."""
+        parts = {"": tallies.sum(axis=2, dtype=np.int32)}
+        parts |= {level: tallies[:, :, at] for at, level in enumerate(self._structure.levels)}
+        columns: Columns = {}
+        for level, counts in parts.items():
+            for name, kind in _TALLIES.items():
+                columns[within(name, level)] = counts[:, kind].sum(axis=1, dtype=np.int32)
+                columns |= self._spread(within(name, level), counts[:, kind])
+        return columns
 
-    def _by_arm(self, trial: Trial) -> dict[str, Any]:
-        protocol, register, monitor = self._protocol, trial.register, trial.monitor
-        arms = range(len(protocol.arms))
-        effect, sd = protocol.posterior.effects(register, trial.ends_at, protocol.reference)
-        row = {
-            "patients": register.counts,
-            "events": np.bincount(register.arm[register.event], minlength=len(arms)),
-            "prob_best": trial.prob_best,
-            "effect": -effect if protocol.endpoint.better == "higher" else effect,
-            "effect_sd": sd,
-        }
+    def _spread(self, name: str, values: Any) -> Columns:
+        found = np.array(values, object if name.startswith(_TEXTS) else None)
+        found = found.astype(np.int32) if found.dtype == np.int64 else found
+        if found.ndim == 1:
+            return {name: found}
+        return {f"{name}.{arm}": found[:, at].copy() for at, arm in enumerate(self._arms)}
+
+    def _row(self, trial: Trial) -> Row:
+        protocol, monitor, standings = self._protocol, trial.monitor, trial.standings
+        row: Row = {"duration": trial.decided_at}
         if protocol.stopping:
-            row["superior"] = [arm in monitor.winners for arm in arms]
-            row["dropped"] = [arm in monitor.dropped for arm in arms]
-        if isinstance(trial, TwoStageTrial):
-            row["responses"] = trial.responses
-            row["rerandomized"] = [
-                count for stage in trial.stages for count in stage.register.counts
-            ]
+            row["outcome"] = monitor.outcome
+            row["stopped_at_look"] = (
+                0 if trial.stopped_at_look is None else trial.stopped_at_look + 1
+            )
+            row["events_at_decision"] = trial.events_at_decision
+        if self._checks_early_wins:
+            row["early_wins"], row["unsupported_wins"] = monitor.early_wins(
+                trial.register, trial.ends_at
+            )
+        if protocol.plan:
+            look = monitor.stopped_accrual
+            row["stopped_accrual_at_look"] = 0 if look is None else (look.number or 0) + 1
+        if len(self._structure.subgroups):
+            for standing, level in zip(standings, self._structure.levels, strict=True):
+                row |= {
+                    within(name, level): value
+                    for name, value in self._of_subgroup(trial, standing).items()
+                }
+        else:
+            row |= self._of_subgroup(trial, standings[0])
+        if protocol.design.is_platform:
+            row |= self._of_platform(trial)
+        if trial.second:
+            row |= self._of_second_stage(trial)
         return row
 
-    def _analyse(self, trial: Trial, number: int) -> dict[str, Any]:
-        analyses, row = self._protocol.design.analyses, dict[str, Any]()
-        if not analyses:
-            return row
-        patients = trial.patients()
-        seed = int(self._player.streams.of_trial(number, 1)("analysis").item() * 2**31)
-        for name, analysis in analyses.items():
+    def _of_subgroup(self, trial: Trial, standing: Standing) -> Row:
+        protocol, arms, row = self._protocol, range(len(self._arms)), Row()
+        if protocol.charter.terms:
+            selected = trial.selected[standing.subgroup]
+            row["selected"] = None if selected is None else self._arms[selected]
+        if protocol.posterior:
+            row["prob_best"] = trial.prob_best[standing.subgroup]
+            row.update(zip(_EFFECTS, self._effects(trial, standing), strict=True))
+        if protocol.stopping:
+            row["outcome"] = standing.outcome
+            row["superior"] = [arm in standing.winners for arm in arms]
+            row["dropped"] = [arm in standing.dropped for arm in arms]
+        return row
+
+    def _effects(self, trial: Trial, standing: Standing) -> Effects:
+        """At the end of follow-up. An arm that never opened has none."""
+        posterior, register = self._protocol.posterior, trial.register
+        assert posterior is not None
+        asked = trial.ends_at, self._structure.reference, standing.subgroup
+        found = posterior.effects(register, *asked)
+        is_concurrent = self._protocol.design.controls == "concurrent"
+        for arm in range(len(self._arms)) if is_concurrent or self._protocol.late_arms else ():
+            if arm not in standing.opened:
+                for column in found:
+                    column[arm] = math.nan
+            elif is_concurrent and arm != standing.control:
+                own = posterior.effects(
+                    register.between(*standing.span(arm, register.size)), *asked
+                )
+                for column, its in zip(found, own, strict=True):
+                    column[arm] = its[arm]
+        return found.negated() if self._protocol.negates_effects else found
+
+    def _of_platform(self, trial: Trial) -> Row:
+        """When each arm opened, and when it was decided in the last of its subgroups."""
+        opened, closed, decided = ([math.nan] * len(self._arms) for _ in range(3))
+        for arm, time in trial.calendar.opened_at.items():
+            times = [
+                each.decided_at.get(arm, trial.decided_at)
+                for each in trial.standings
+                if arm in each.opened
+            ]
+            ends = [
+                each.closed.get(arm, trial.register.size)
+                for each in trial.standings
+                if arm in each.opened
+            ]
+            if times:
+                opened[arm], decided[arm] = time, max(*times, trial.reported_at.get(arm, time))
+                closed[arm] = (
+                    max(trial.register.entry.item(max(ends) - 1), time) if max(ends) else time
+                )
+        return {"opened_at": opened, "closed_at": closed, "decided_at": decided}
+
+    def _of_second_stage(self, trial: Trial) -> Row:
+        assert trial.second is not None
+        structure, row = self._structure, Row(responses=trial.second.responses(trial.ends_at))
+        protocol, contest = self._protocol, trial.monitor.contests[0]
+        if protocol.regimens or (
+            protocol.charter.terms and all(stage.gamma for stage in trial.second.stages.values())
+        ):
+            row["selected_regimen"] = trial.selected_regimen and trial.selected_regimen.name
+        for position, name in enumerate(protocol.contenders if protocol.judges_regimens else ()):
+            row[f"superior.{name}"], row[f"dropped.{name}"] = (
+                position in contest.winners,
+                position in contest.dropped,
+            )
+        for (arm, status), stage in trial.second.stages.items():
+            for option, count in zip(stage.branch.options, stage.register.counts, strict=True):
+                row[f"{RERANDOMIZED[status]}.{self._arms[arm]}/{structure.second_arms[option]}"] = (
+                    count
+                )
+        return row
+
+    def _analyse(self, trial: Trial, number: int) -> Row:
+        protocol, patients, row = self._protocol, trial.patients(), Row()
+        is_cut_short = (
+            protocol.stopped_at_an_arrival(len(patients)) and trial.stopped_at_look is not None
+        )
+        stopped_at = trial.decided_at if is_cut_short else None
+        finished = FinishedTrial(
+            patients,
+            self._arms[self._structure.reference],
+            int(self._player.streams.of_trial(number, 1)("analysis").item() * 2**31),
+            lambda: Replays(protocol, patients, stopped_at),
+        )
+        for name, analysis in protocol.design.analyses.items():
             row[f"{name}|error"] = None
             try:
                 with holding_notes(), np.errstate(all="ignore"):
-                    row |= self._cells(name, self._run(analysis, trial, patients, seed).rows)
+                    row |= self._cells(name, analysis.run_on_trial(finished).rows)
             except Exception as error:  # Any failure is one trial's, and is counted.
                 row[f"{name}|error"] = f"{type(error).__name__}: {error}"
         return row
-
-    def _run(self, analysis: Analysis, trial: Trial, patients: Patients, seed: int) -> Estimates:
-        protocol = self._protocol
-        if not isinstance(analysis, Rerandomization):
-            return analysis.run(patients, reference=protocol.arms[protocol.reference], seed=seed)
-        stopped_at = trial.decided_at if protocol.stopped_at_an_arrival(len(patients)) else None
-        replays = Replays(protocol, patients, stopped_at)
-        # Replays end once rejection is out of reach; the p-value is Besag and Clifford's (1991).
-        enough = int((1 - analysis.confidence_level) * (analysis.resamples + 1) + 1e-9) + 1
-        extreme, run = replays.count_as_extreme(
-            replays.observed(), seed, range(analysis.resamples), enough
-        )
-        p_value = extreme / run if extreme == enough else (extreme + 1) / (run + 1)
-        return Estimates(rows=[Estimate("evidence", "rerandomization", p_value=p_value)])
 
     def _cells(self, analysis: str, rows: Iterable[Estimate]) -> dict[str, float]:
         cells: dict[str, float] = {}
         for row in rows:
             estimand = Estimand.of(analysis, row)
-            if estimand not in self._truths:
-                self._truths[estimand] = self._true_values.of(row)
             name = str(estimand)
             cells |= {f"{name}|{field}": float(getattr(row, field)) for field in FIELDS}
-            cells[f"{name}|truth"] = self._truths[estimand]
+            cells[f"{name}|truth"] = self._truths.of(estimand, row)
         return cells
-
-    @cached_property
-    def _true_values(self) -> TrueValues:
-        return TrueValues(self._player.world, reference=self._protocol.reference)
-
-
-def join(batches: Iterable[Columns], trials: int) -> Columns:
-    """Batches end to end, with only one of them held at a time. An analysis's gaps are NaN."""
-    joined: Columns = {}
-    start, fullest = 0, list[str]()
-    for batch in batches:
-        end = start + len(batch["trial"])
-        for name, column in batch.items():
-            if name not in joined:
-                joined[name] = np.full(trials, NAN if column.dtype == float else 0, column.dtype)
-            joined[name][start:end] = column
-        start, fullest = end, max(fullest, list(batch), key=len)
-    # The fullest batch sets the order of columns, so that it does not depend on the batching.
-    return {name: joined[name] for name in (*fullest, *joined)}

@@ -13,7 +13,8 @@ from artrial.base.progress import progress_bar
 from artrial.base.workers import Workers
 from artrial.runs.batches import Batches
 from artrial.runs.cell import Cell
-from artrial.runs.rows import Columns, Recorder
+from artrial.runs.columns import Columns
+from artrial.runs.rows import Recorder
 
 BATCH_SECONDS = 1.5
 LARGEST_BATCH = 20_000
@@ -51,7 +52,15 @@ def guess_seconds(cell: Cell, *, analysed: bool = True) -> float:
     design, patients = cell.study.designs[cell.design], cell.study.accrual.patients
     updates = patients if design.allocation.update_interval() == 1 else 1
     per_update = 0.3 if cell.sampler == "pymc" else 2e-5 * (1 + patients / 200)
-    return 2e-4 + 4e-6 * patients + per_update * updates + 0.02 * len(design.analyses) * analysed
+    predictive = design.stopping and design.stopping.predictive
+    predictions = predictive.draws * (1e-5 + 1e-7 * patients) if predictive else 0.0
+    return (
+        2e-4
+        + 1e-6 * patients
+        + per_update * updates
+        + predictions
+        + 0.02 * len(design.analyses) * analysed
+    )
 
 
 def run_missing(

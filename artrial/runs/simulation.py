@@ -12,19 +12,20 @@ from typing import Any
 
 from artrial.base.errors import InputError, SpecError, note
 from artrial.base.workers import open_workers
-from artrial.posterior.base import Sampler, require_sampler
+from artrial.posterior.forms import Sampler, require_sampler
 from artrial.runs.batches import Batches, MemoryBatches
-from artrial.runs.cell import Cell, cells_of
-from artrial.runs.facts import Facts
-from artrial.runs.metrics import metrics
+from artrial.runs.cell import ALGORITHM_VERSION, Cell, cells_of
+from artrial.runs.judging import facts_of
+from artrial.runs.metrics.summary import metrics
 from artrial.runs.record import record_of
 from artrial.runs.results import CellRows, Results
 from artrial.runs.scheduling import guess_seconds, run_missing
 from artrial.runs.store import Store, open_store
 from artrial.study.identity import steady_hashes
+from artrial.study.keys import MOST_TRIALS
 from artrial.study.loading import as_study
-from artrial.study.plausibility import check_priors
-from artrial.study.study import MOST_TRIALS, Study
+from artrial.study.plausibility import check_plausibility
+from artrial.study.study import Study
 
 #: Patients over all the trials of a run: about two weeks of one core for the cheapest design.
 MOST_SIMULATED_PATIENTS = 10**11
@@ -78,13 +79,14 @@ def simulate(
     is_brief = most * sum(map(guess_seconds, cells)) < WORTH_WORKERS_SECONDS
     if is_brief and workers is None and scheduler is None:
         workers = 1
-    facts = {cell.fingerprint(): Facts.of(cell) for cell in cells}
+    facts = {cell.fingerprint(): facts_of(cell) for cell in cells}
 
     with (
         open_workers(workers, scheduler) as pool,
         nullcontext() if out is None else open_store(out) as store,
     ):
         if store:
+            _note_earlier_algorithm(store)
             study = _with_stored_twins(study, sampler, store)
             cells = [replace(cell, study=study) for cell in cells]
         kept: list[Batches] = []
@@ -116,11 +118,22 @@ def _cells(
 ) -> list[Cell]:
     require_sampler(sampler)
     designs, scenarios = study.choose("designs", designs), study.choose("scenarios", scenarios)
-    check_priors(study, designs, scenarios)
+    check_plausibility(study, designs, scenarios)
     if twins:
         study = study.with_equal_twins(designs)
         designs += [twin for name in designs if (twin := study.twin_of(name))]
     return cells_of(study, designs, scenarios, sampler)
+
+
+def _note_earlier_algorithm(store: Store) -> None:
+    runs = store.manifest["runs"]
+    if runs and runs[-1]["algorithm_version"] < ALGORITHM_VERSION:
+        note(
+            f"The trials in {store.folder} are from artrial {runs[-1]['versions']['artrial']}, "
+            "whose "
+            "rows lack figures that are now needed, so they are played again. The earlier results "
+            f"stay as they were: artrial.load_results(FOLDER, run={len(runs) - 1})."
+        )
 
 
 def _with_stored_twins(study: Study, sampler: Sampler, store: Store) -> Study:
@@ -179,8 +192,8 @@ def _trials_for(mcse: float, cells: list[CellRows]) -> int:
     """How many trials would bring every share to this error, judging by those run so far."""
     variance = 0.0
     for cell in cells:
-        for name, _, value, is_share in metrics(cell.read(), cell.facts):
-            if is_share and not name.endswith("_given_win"):
+        for _, _, value, is_share, _ in metrics(cell.read(), cell.facts):
+            if is_share:
                 # Two trials' worth of doubt keeps a short run of equal outcomes from ending it.
                 share = (value.estimate * cell.count + 1) / (cell.count + 2)
                 variance = max(variance, share * (1 - share))

@@ -50,14 +50,30 @@ def sd(values: NDArray[Any]) -> Statistic:
     return root(mean((values - values.mean()) ** 2 * (len(values) / (len(values) - 1))))
 
 
+def ratio(counts: NDArray[Any], among: NDArray[Any]) -> Statistic:
+    """The share that one count makes of another, both summed over the trials."""
+    whole = float(among.mean())
+    if not whole:
+        return Statistic(math.nan, np.full(len(among), math.nan))
+    estimate = float(counts.mean()) / whole
+    return Statistic(estimate, (counts - estimate * among) / whole)
+
+
 def quantile(values: NDArray[Any], share: float) -> Statistic:
-    """Its error is a quarter of the width of the usual interval between order statistics."""
-    error = math.sqrt(share * (1 - share) / len(values))
-    shares = np.clip([share - 2 * error, share, share + 2 * error], 0, 1)
-    low, estimate, high = np.quantile(values, shares, method="inverted_cdf").tolist()
+    """Its error is the quantile's SD over all resamples of the trials (Maritz and Jarrett 1978).
+
+    That holds for counts too, whose quantile moves in jumps.
+    """
+    from scipy.special import betainc
+
+    trials, ordered = len(values), np.sort(values)
+    rank = max(math.ceil(share * trials - 1e-9), 1)
+    reach = int(8 * math.sqrt(trials * share * (1 - share))) + 20
+    edges = np.arange(max(rank - reach, 0), min(rank + reach, trials) + 1)
+    weights = np.diff(betainc(rank, trials + 1 - rank, edges / trials))
+    estimate = float(ordered[rank - 1])
+    offsets = ordered[edges[:-1]] - estimate
+    error = math.sqrt(max(weights @ offsets**2 - (weights @ offsets) ** 2, 0.0))
     above = (values > estimate) + 0.5 * (values == estimate)
     above -= above.mean()
-    spread = float(above.std())
-    return Statistic(
-        float(estimate), above * ((high - low) / 4 * len(values) ** 0.5 / (spread or 1))
-    )
+    return Statistic(estimate, above * (error * trials**0.5 / (float(above.std()) or 1)))

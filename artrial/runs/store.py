@@ -18,15 +18,20 @@ from typing import Any
 from artrial.base.errors import InputError, SpecError, file_error, note
 from artrial.base.files import UNFINISHED, write_whole
 from artrial.runs.batches import ParquetBatches
-from artrial.runs.facts import Facts
+from artrial.runs.facts import Facts, Truth, claims_by_merit
 from artrial.runs.results import CellRows, Results
-from artrial.study.study import MOST_TRIALS, Study
+from artrial.study.keys import MOST_TRIALS
+from artrial.study.study import Study
 from artrial.truth.population import Resampled
 
 FORMAT = "artrial results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, LOCK = "manifest.json", ".lock"
 _IGNORED = (LOCK, ".DS_Store", "Thumbs.db", "desktop.ini")
+_FROM_FORMAT_1 = (
+    "These are release 0.1's figures and labels, some of which have since been corrected. "
+    "Simulate again for today's."
+)
 
 
 class Store:
@@ -59,7 +64,7 @@ class Store:
         write_whole(self.folder / MANIFEST, json.dumps(self.manifest, indent=1).encode())
 
     def facts(self, fingerprint: str) -> Facts:
-        return Facts(**self.manifest["cells"][fingerprint])
+        return Facts.from_stored(self.manifest["cells"][fingerprint])
 
     def batches(self, fingerprint: str, *, mend: bool) -> ParquetBatches:
         return ParquetBatches(
@@ -130,9 +135,22 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
                 f"{folder}: is in format {version}, and this artrial reads up to {FORMAT_VERSION}. "
                 "Upgrade artrial."
             )
-        if version == FORMAT_VERSION and {"runs", "cells", "verifications"} <= manifest.keys():
-            return manifest
+        if version in (1, FORMAT_VERSION) and {"runs", "cells", "verifications"} <= manifest.keys():
+            return _from_format_1(manifest) if version == 1 else manifest
     raise InputError(f"{path}: is damaged, or is not artrial's. Restore it, or use a new folder.")
+
+
+def _from_format_1(manifest: dict[str, Any]) -> dict[str, Any]:
+    """The same facts in the present form. The file itself changes only when a run is added."""
+    cells = {}
+    for fingerprint, keys in manifest["cells"].items():
+        arms, merits, control = keys["arms"], keys.pop("merits"), keys["control"]
+        claims = claims_by_merit(merits, merits, None if control is None else arms.index(control))
+        truth = Truth(arms, merits, claims, keys.pop("effects"))
+        cells[fingerprint] = dataclasses.asdict(
+            Facts(**keys, truths=[truth], notes=[_FROM_FORMAT_1])
+        )
+    return manifest | {"format_version": FORMAT_VERSION, "cells": cells}
 
 
 def load_results(folder: str | os.PathLike[str], *, run: int = -1) -> Results:

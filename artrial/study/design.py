@@ -7,25 +7,29 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from artrial.analysis.conditional.final import Conditional
-from artrial.analysis.final import Analysis, Rerandomization
+from artrial.analysis.final import Analysis
 from artrial.analysis.lag.final import Lag
+from artrial.analysis.rerandomization import Rerandomization
 from artrial.analysis.smart.final import ResidualLife, Smart
 from artrial.analysis.survival.final import Cox, LogRank, RestrictedMean
 from artrial.base.errors import SpecError
 from artrial.base.spec import (
     AsTable,
     AsText,
+    Count,
     FrozenDict,
     Name,
-    NonNegative,
+    PerArm,
     Spec,
     Table,
     one_of,
     variants,
 )
-from artrial.decisions.allocation import AnyAllocation, Equal
+from artrial.decisions.allocation import Allocation, AnyAllocation, Equal, strata_in
+from artrial.decisions.looks import FollowUp
+from artrial.decisions.platform import Opens
 from artrial.decisions.stopping import Stopping
-from artrial.posterior.models import AnyModel
+from artrial.posterior.forms import AnyModel
 
 ANALYSES = (LogRank, Cox, RestrictedMean, Conditional, Lag, Smart, ResidualLife, Rerandomization)
 AnyAnalysis = Annotated[Analysis, variants(Analysis, "kind", *ANALYSES)]
@@ -33,7 +37,7 @@ ModelChoice = Annotated[AsText[Name] | AsTable[AnyModel], one_of("the name of a 
 
 
 class SecondRandomization(Spec):
-    """How responders are re-randomized, separately within each first arm.
+    """How patients are re-randomized, separately within each first arm.
 
     An adaptive rule needs a `model`, which is fitted to survival after re-randomization.
     """
@@ -54,18 +58,44 @@ class SecondRandomization(Spec):
 
 
 class Design(Spec):
-    """`follow_up` counts from the last patient's entry, whether or not the trial stops early."""
+    """How a trial is run: its allocation, its looks, its end and its final analyses.
 
-    model: ModelChoice = Field(description="the name of one of the study's models")
-    follow_up: NonNegative = Field(description="the time from the last entry to the final analysis")
+    It takes the keys of a study file's `[designs.NAME]`, with dictionaries for tables. `model` is
+    the name of one of the study's models, a table, or a Model. `follow_up` counts from the last
+    patient's entry, or is a count of events. A design cannot change; `with_changes` makes a
+    checked copy.
+
+    Examples
+    --------
+    >>> sequential = artrial.Design(
+    ...     allocation={"rule": "equal", "block_size": 4},
+    ...     follow_up={"events": 150},
+    ...     stopping={
+    ...         "looks": {"events": [50, 100]},
+    ...         "test": {"kind": "logrank"},
+    ...         "superiority": {"spending": "obrien_fleming", "alpha": 0.025},
+    ...     },
+    ... )
+    >>> longer = sequential.with_changes({"follow_up.events": 180})
+    """
+
+    model: ModelChoice | None = None
+    follow_up: FollowUp = Field(description="the time from the last entry to the final analysis")
     allocation: AnyAllocation = Field(description='a rule, such as { rule = "adaptive" }')
     stopping: Stopping | None = None
     select: Literal["best", "winner"] = "best"
     second_stage: SecondRandomization | None = None
     analyses: Table[AnyAnalysis] = FrozenDict()
+    opens: Opens | None = None
+    max_per_arm: PerArm[Count] | None = None
+    controls: Literal["all", "concurrent"] = "all"
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
+        if self.model is None and self.allocation.update_interval() is not None:
+            raise SpecError("model", "is missing. Adaptive allocation needs one.")
+        if self.model is None and self.stopping and self.stopping.test is None:
+            raise SpecError("model", "is missing. Stopping needs a model, or a test of its own.")
         if self.allocation.update_interval() == 0 and not (self.stopping and self.stopping.looks):
             raise SpecError(
                 "allocation.update", "is at looks, but there are none. Add stopping.looks."
@@ -87,6 +117,11 @@ class Design(Spec):
         return self.allocation.update_interval() is not None or bool(second and second.model)
 
     @property
+    def is_platform(self) -> bool:
+        """Whether each arm has its own last patient, and so its own final analysis."""
+        return self.opens is not None or self.max_per_arm is not None
+
+    @property
     def can_declare_winner(self) -> bool:
         return self.stopping is not None and self.stopping.superiority is not None
 
@@ -94,9 +129,13 @@ class Design(Spec):
         """This design with equal allocation in place of each adaptive rule."""
         changes: dict[str, object] = {}
         if self.allocation.update_interval() is not None:
-            changes["allocation"] = Equal(burn_in=self.allocation.burn_in)
+            changes["allocation"] = _equal_like(self.allocation)
         if self.second_stage and self.second_stage.model:
-            changes["second_stage"] = {
-                "allocation": Equal(burn_in=self.second_stage.allocation.burn_in)
-            }
+            changes["second_stage"] = {"allocation": _equal_like(self.second_stage.allocation)}
+        if self.opens and not (self.stopping and self.stopping.looks):
+            changes["opens.burn_in"] = None
         return self.with_changes(changes)
+
+
+def _equal_like(allocation: Allocation) -> Equal:
+    return Equal(burn_in=allocation.burn_in, strata=strata_in(allocation))

@@ -26,9 +26,11 @@ def design_content(study: Study, name: str) -> dict[str, Any]:
     """All that decides how a design treats given patients, with its models written out."""
     design = study.designs[name]
     choices = [design.model, design.second_stage.model if design.second_stage else None]
+    # Keys that release 0.1 lacked count only where they are given, so that its hashes still hold.
+    later = [keys for keys in (study.nonresponder_arms, study.structure.subgroups) if keys]
     return {
         "trial": _content(
-            [study.time_unit, study.arms, study.control, study.second_arms, study.endpoint]
+            [study.time_unit, study.arms, study.control, study.second_arms, study.endpoint, *later]
         ),
         "patients": study.accrual.patients,
         "design": _content(design),

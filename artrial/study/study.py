@@ -4,72 +4,55 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import PrivateAttr, model_validator
 
 from artrial.base.arguments import listed
 from artrial.base.errors import InputError, SpecError, listing, suggest
-from artrial.base.spec import Count, FrozenDict, Name, Spec, Table, Whole, under
-from artrial.data.endpoint import Endpoint
-from artrial.decisions.allocation import Setting
-from artrial.posterior.base import Model
-from artrial.posterior.models import AnyModel
-from artrial.study.consistency import check_arms, check_design, check_scenario, covariates_used
+from artrial.base.spec import under
+from artrial.study.consistency import check_scenario, covariates_used, design_strata, structure_of
 from artrial.study.description import describe_study
 from artrial.study.design import Design
+from artrial.study.design_checks import check_design
 from artrial.study.grid import sweep_name
-from artrial.truth.accrual import Accrual
-from artrial.truth.population import Drawn, PatientFile, Population, Resampled
-from artrial.truth.scenario import Scenario
-from artrial.truth.world import World
-
-MOST_ARMS = 20
-MOST_TRIALS = 10_000_000
-
-Text = Annotated[str, Field(strict=True)]
+from artrial.study.keys import StudyKeys
+from artrial.truth.population import PatientFile
 
 
-class Rationale(Spec):
-    """The statistician's own words, for the report."""
+class Study(StudyKeys):
+    """A trial's arms, accrual and population, with a grid of designs by scenarios.
 
-    purpose: Text | None = None
-    designs: Text | None = None
-    priors: Text | None = None
-    scenarios: Text | None = None
-    limitations: Text | None = None
-    conclusions: Text | None = None
+    It takes the keys of a study file, with dictionaries for tables; `load_study` reads one from a
+    file. It is checked when it is made, and cannot change. `with_changes`, `with_sweep` and
+    `with_equal_twins` make checked copies, and `describe` puts it in plain words.
 
+    Examples
+    --------
+    >>> study = artrial.Study(
+    ...     time_unit="months",
+    ...     arms=["standard", "new"],
+    ...     control="standard",
+    ...     accrual={"patients": 200, "rate": 10, "per": "month"},
+    ...     designs={
+    ...         "fixed": {
+    ...             "allocation": {"rule": "equal"},
+    ...             "follow_up": 12,
+    ...             "stopping": {"test": {"kind": "logrank"}, "superiority": 0.975},
+    ...         }
+    ...     },
+    ...     scenarios={"null": {"family": "weibull", "median": 9, "shape": 1}},
+    ... )
+    >>> study.with_changes({"accrual.patients": 300}).accrual.patients
+    300
+    """
 
-class Study(Spec):
-    """A whole study, with the keys of a study file. It cannot change; `with_changes` copies it."""
-
-    title: Text = "Untitled study"
-    time_unit: Literal["days", "weeks", "months", "years"] = Field(
-        description='the unit of every time: "days", "weeks", "months" or "years"'
-    )
-    arms: tuple[Name, ...] = Field(
-        min_length=1, max_length=MOST_ARMS, description='the arms\' names, as ["A", "B"]'
-    )
-    control: Name | None = None
-    second_arms: Annotated[tuple[Name, ...], Field(max_length=MOST_ARMS)] = ()
-    trials: Annotated[Count, Field(le=MOST_TRIALS)] = 1000
-    seed: Annotated[Whole, Field(lt=2**63)] = 0
-    endpoint: Endpoint = Field(default_factory=Endpoint)
-    accrual: Accrual = Field(description="a table with patients, rate and per")
-    population: Population = Field(default_factory=Drawn)
-    models: Table[AnyModel] = FrozenDict()
-    designs: Table[Design] = Field(description="at least one [designs.NAME] table")
-    scenarios: Table[Scenario] = FrozenDict()
-    rationale: Rationale | None = None
-
-    _patients: Drawn | Resampled = PrivateAttr()
     #: The file it was loaded from. A changed copy has none.
     _path: str | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        check_arms(self)
+        self._structure = structure_of(self)
         if not self.designs:
             raise SpecError("designs", "is empty. Add at least one [designs.NAME] table.")
         for name, design in self.designs.items():
@@ -78,9 +61,11 @@ class Study(Spec):
         used = covariates_used(self)
         with under("population"):
             population = self.population
-            self._patients = (
-                population.rows(used) if isinstance(population, PatientFile) else population
-            )
+            strata = {name for design in self.designs.values() for _, name in design_strata(design)}
+            if isinstance(population, PatientFile):
+                self._patients = population.rows(used, frozenset(strata))
+            else:
+                self._patients = population
         for name in self.scenarios:
             with under("scenarios", name):
                 check_scenario(self, name)
@@ -97,7 +82,7 @@ class Study(Spec):
     def with_sweep(self, key: str, values: Iterable[Any]) -> Study:
         """A copy in which one design or scenario becomes one for each value of a key.
 
-        >>> study.with_sweep("designs.adaptive.allocation.burn_in", [15, 30, 60])
+        The key is dotted, as in "designs.adaptive.allocation.burn_in".
         """
         section, _, rest = key.partition(".")
         if section not in ("designs", "scenarios"):
@@ -173,34 +158,6 @@ class Study(Spec):
         if len(chosen) > 1:
             raise InputError(f"Choose one with --{section[:-1]}: {listing(chosen)}.")
         return chosen[0]
-
-    def model_of(self, choice: str | Model) -> Model:
-        """A design's model, which it gives by name or in place."""
-        if isinstance(choice, Model):
-            return choice
-        if choice not in self.models:
-            raise SpecError("model", f"'{choice}' is not a model. {suggest(choice, self.models)}")
-        return self.models[choice]
-
-    def setting(self) -> Setting:
-        control = None if self.control is None else self.arms.index(self.control)
-        return Setting(self.arms, control, self.accrual.patients)
-
-    def world(self, scenario: str) -> World:
-        return World(
-            self.scenarios[scenario],
-            arms=self.arms,
-            second_arms=self.second_arms,
-            endpoint=self.endpoint,
-            accrual=self.accrual,
-            population=self._patients,
-            unit=self.time_unit,
-        )
-
-    @property
-    def patients(self) -> Drawn | Resampled:
-        """The population, with any file read."""
-        return self._patients
 
     @property
     def path(self) -> str | None:

@@ -50,9 +50,9 @@ class Accrual(Spec):
         return self.with_changes(rate=rate, periods=periods)
 
     def entries(self, uniform: Floats, unit: str) -> Floats:
-        """Calendar times of entry, counted from the day the trial opens."""
-        gaps = -np.log(uniform) if self.process == "poisson" else np.ones(len(uniform))
-        return self.time_to_expect(gaps.cumsum(), unit)
+        """Times of entry since the trial opened, with a trial along the last axis."""
+        gaps = -np.log(uniform) if self.process == "poisson" else np.ones(uniform.shape)
+        return self.time_to_expect(gaps.cumsum(axis=-1), unit)
 
     def time_to_expect(self, patients: Floats, unit: str) -> Floats:
         """When the expected number of patients first reaches each of these numbers."""

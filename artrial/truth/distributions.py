@@ -13,7 +13,17 @@ from artrial.base.spec import Positive, Real, Share, Spec, Table, variants
 
 
 class Distribution(Spec):
-    """Subclass this and write `values` to pass your own from Python."""
+    """The distribution of a covariate. To pass your own, subclass this and write `values`.
+
+    Examples
+    --------
+    >>> class Triangular(artrial.Distribution):
+    ...     top: float
+    ...
+    ...     def values(self, uniform):
+    ...         return self.top * uniform**0.5
+    >>> population = {"stage": Triangular(top=4)}
+    """
 
     distribution: str = "custom"
 

@@ -105,13 +105,6 @@ class Weibull(Scaled):
     def log_scale_from_parameter(self, arms: Arms) -> Floats:
         return -self.each("log_rate", arms) / self.each("shape", arms)
 
-    def log_hazards(self, arms: Arms) -> Floats | None:
-        shape = self.each("shape", arms)
-        if np.ptp(shape) > 0 or not self.is_plain(arms):
-            return None
-        log_scale = self.log_scale(arms) + np.log(self.each("median_ratio", arms, 1))
-        return np.log(self.each("hazard_ratio", arms, 1)) - shape * log_scale
-
     def describe_baseline(self, unit: str) -> str:
         return (
             f"Times are Weibull, with shape {in_words(self.shape)} and {self.describe_place(unit)}."
@@ -218,15 +211,6 @@ class PiecewiseExponential(EventTimes):
             )
 
         return times
-
-    def log_hazards(self, arms: Arms) -> Floats | None:
-        hazards = self.each("hazards", arms)
-        sizes = hazards.sum(axis=1)
-        if not (self.is_plain(arms) and self.median_ratio is None and sizes.all()):
-            return None
-        if not np.allclose(hazards / sizes[:, None], hazards[0] / sizes[0], rtol=1e-9, atol=0):
-            return None
-        return np.log(sizes * self.each("hazard_ratio", arms, 1))
 
     def describe_baseline(self, unit: str) -> str:
         return (

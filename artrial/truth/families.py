@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from artrial.base.arrays import Floats
-from artrial.base.errors import SpecError
+from artrial.base.errors import SpecError, suggest
 from artrial.base.spec import (
+    AsNumber,
+    AsTable,
     FrozenDict,
     NonNegative,
     PerArm,
@@ -22,18 +24,38 @@ from artrial.base.spec import (
     Spec,
     Table,
     by_arm,
+    one_of,
 )
 
 Arms = tuple[str, ...]
 #: Takes a column of uniform numbers and a column of scores β′z, and gives a column for each arm.
 Outcomes = Callable[[Floats, Floats], Floats]
 Ratio = Annotated[Positive, Field(ge=1e-6, le=1e6)]
+T = TypeVar("T")
+#: For one arm.
+BySubgroup = Annotated[AsNumber[T] | AsTable[Table[T]], one_of("a number, or a table by subgroup")]
 
 
 class Family(Spec):
-    """How outcomes arise. Subclass this and write `outcomes` to pass your own from Python.
+    """How outcomes arise. To pass your own, subclass this and write `outcomes`.
 
     A patient's score is Σ effect·(covariate - reference), and a higher score means more events.
+    Annotated attributes are validated fields. For a binary endpoint, set
+    `endpoint_kind = "binary"` in the class, and give 1 or 0 in place of a time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Exponential(artrial.Family):
+    ...     rate: float
+    ...
+    ...     def outcomes(self, arms):
+    ...         def times(uniform, score):
+    ...             time = -np.log(uniform) / (self.rate * np.exp(score))
+    ...             return np.repeat(time, len(arms), axis=1)
+    ...
+    ...         return times
+    >>> scenario = artrial.Scenario(family=Exponential(rate=0.1))
     """
 
     endpoint_kind: ClassVar[str] = "survival"
@@ -51,11 +73,10 @@ class Family(Spec):
 
     @abstractmethod
     def outcomes(self, arms: Arms) -> Outcomes:
-        """The function that gives each patient's event time on every arm, from one uniform draw."""
+        """The function that gives each patient's event time on every arm, from one uniform draw.
 
-    def log_hazards(self, arms: Arms) -> Floats | None:
-        """Each arm's log hazard, up to a constant, if hazards are proportional given covariates."""
-        return None
+        It is given the patients of many trials at once, so each row must depend on its own alone.
+        """
 
     def describe(self, unit: str) -> str:
         return f"Outcomes follow {type(self).__name__}, supplied from Python."
@@ -77,7 +98,13 @@ class Family(Spec):
 def in_words(value: Any) -> str:
     """A number, a list, or a table of either."""
     if isinstance(value, Mapping):
-        return ", ".join(f"{in_words(item)} for {name}" for name, item in value.items())
+        words = [
+            f"({in_words(item).replace(' for ', ' in ')})"
+            if isinstance(item, Mapping)
+            else in_words(item)
+            for item in value.values()
+        ]
+        return ", ".join(f"{text} for {name}" for text, name in zip(words, value, strict=True))
     return f"({', '.join(map(in_words, value))})" if isinstance(value, tuple) else f"{value:g}"
 
 
@@ -91,8 +118,8 @@ class EventTimes(Family):
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = (("hazard_ratio", "median_ratio"),)
     effect_scale: ClassVar[str] = "log hazard"
 
-    hazard_ratio: PerArm[Ratio] | None = None
-    median_ratio: PerArm[Ratio] | None = None
+    hazard_ratio: PerArm[BySubgroup[Ratio]] | None = None
+    median_ratio: PerArm[BySubgroup[Ratio]] | None = None
     lag: PerArm[NonNegative] | None = None
     acceleration: PerArm[Ratio] | None = None
     cured: PerArm[Annotated[Share, Field(lt=1)]] | None = None
@@ -133,13 +160,6 @@ class EventTimes(Family):
 
         return outcomes
 
-    def is_plain(self, arms: Arms) -> bool:
-        """Whether nobody is cured and no effect is delayed."""
-        return (
-            not self.each("cured", arms, 0).any()
-            and (self.each("acceleration", arms, 1) == 1).all()
-        )
-
     def describe(self, unit: str) -> str:
         changes = {
             "hazard_ratio": " The hazard is multiplied by {}.",
@@ -160,7 +180,7 @@ class Bernoulli(Family):
     endpoint_kind: ClassVar[str] = "binary"
 
     family: Literal["bernoulli"] = "bernoulli"
-    probability: PerArm[Share] = Field(description="the chance of the outcome")
+    probability: PerArm[BySubgroup[Share]] = Field(description="the chance of the outcome")
 
     def outcomes(self, arms: Arms) -> Outcomes:
         chance = self.each("probability", arms)
@@ -176,3 +196,32 @@ class Bernoulli(Family):
             f"The chance of the outcome is {in_words(self.probability)}."
             f"{self.describe_effects('log odds')}"
         )
+
+
+def in_subgroup(family: Family, level: str, levels: tuple[str, ...]) -> Family:
+    """A family with each value that is given by subgroup replaced by this subgroup's."""
+    if not isinstance(family, EventTimes | Bernoulli):
+        return family
+    changes: dict[str, Any] = {}
+    for key in ("probability",) if isinstance(family, Bernoulli) else family.alternatives[0]:
+        by_arm = getattr(family, key)
+        for arm, table in by_arm.items() if isinstance(by_arm, Mapping) else ():
+            if isinstance(table, Mapping):
+                _require_levels((key, arm), table, levels, is_whole=key == "probability")
+                changes[key] = changes.get(key, dict(by_arm)) | {arm: table.get(level, 1.0)}
+    return family.with_changes(changes) if changes else family
+
+
+def _require_levels(
+    key: tuple[str, str], table: Mapping[str, float], levels: tuple[str, ...], is_whole: bool
+) -> None:
+    if not any(levels):
+        raise SpecError(
+            key, 'is by subgroup, and there are none. Add subgroup = "COVARIATE" to the study.'
+        )
+    for name in table:
+        if name not in levels:
+            raise SpecError((*key, name), f"'{name}' is not a subgroup. {suggest(name, levels)}")
+    for level in levels if is_whole else ():
+        if level not in table:
+            raise SpecError(key, f"has no value for '{level}'. Give every subgroup one.")

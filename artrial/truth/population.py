@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import PlainValidator, PrivateAttr
@@ -17,11 +17,13 @@ from artrial.base.errors import InputError, SpecError, listing
 from artrial.base.spec import FrozenDict, Spec, Table
 from artrial.reader.layout import Layout
 from artrial.truth.distributions import AnyDistribution, CategoricalCovariate
-from artrial.truth.streams import Uniforms
+from artrial.truth.lattice import Uniforms
 
 
 class Drawn(Spec):
     """Independent covariates. In a study file, each is a key of [population]."""
+
+    names_every_level: ClassVar[bool] = True
 
     covariates: Table[AnyDistribution] = FrozenDict()
 
@@ -85,12 +87,13 @@ class PatientFile(Spec):
     def source(self) -> str:
         return os.fspath(self.file) if isinstance(self.file, str | os.PathLike) else "a data frame"
 
-    def rows(self, names: tuple[str, ...]) -> Resampled:
+    def rows(self, names: tuple[str, ...], strata: frozenset[str] = frozenset()) -> Resampled:
+        """Only those of the names that are `strata` may be categorical."""
         if names not in self._read:
-            self._read[names] = self._read_file(names)
+            self._read[names] = self._read_file(names, strata)
         return self._read[names]
 
-    def _read_file(self, names: tuple[str, ...]) -> Resampled:
+    def _read_file(self, names: tuple[str, ...], strata: frozenset[str]) -> Resampled:
         from artrial.reader.reading import read_covariates
 
         layout = Layout(**{key: value for key, value in self.keys_given().items() if key != "file"})
@@ -98,18 +101,20 @@ class PatientFile(Spec):
             columns = read_covariates(self.file, names, layout)
         except InputError as error:
             raise SpecError("file", str(error)) from None
-        if tuple(columns) != names:
-            name = next(name for name in names if name not in columns)
+        for name in (name for name in names if name not in columns and name not in strata):
             levels = listing(f'"{found}"' for found in columns if found not in names)
             raise SpecError(
                 "file", f"'{name}' is categorical. Give effects to its levels: {levels}."
             )
-        return Resampled(self.source, names, tuple(columns.values()))
+        return Resampled(self.source, tuple(columns), tuple(columns.values()))
 
 
 @dataclass(frozen=True, eq=False)
 class Resampled:
     """The covariates in use, for each row of a PatientFile that has them all."""
+
+    #: A categorical column's reference level has no indicator.
+    names_every_level: ClassVar[bool] = False
 
     source: str
     names: tuple[str, ...]

@@ -48,40 +48,86 @@ class Drift(Spec):
 
 
 class Response(Spec):
-    """The second stage. The scenario's own family is the survival of those who do not respond."""
+    """The second stage. The scenario's own family is survival without a response.
+
+    Response comes at a random `response_time`. Or it is `assessed_at` one time, among all who have
+    survived until then by the scenario's own family.
+    """
+
+    alternatives = (("response_time", "assessed_at"),)
 
     response: PerArm[Share] = Field(description="the chance of responding to the first arm")
-    response_time: AnyFamily = Field(description="the time from entry to response, by first arm")
+    response_time: AnyFamily | None = None
     after_response: AnyFamily = Field(description='later survival, by regimen as in "A1/B1"')
     consent: PerArm[Share] = 1.0
     after_declining: AnyFamily | None = None
+    assessed_at: Positive | None = None
+    progression_time: AnyFamily | None = None
+    after_nonresponse: AnyFamily | None = None
 
     @model_validator(mode="after")
-    def _decliners_have_outcomes(self) -> Self:
-        shares = self.consent.values() if isinstance(self.consent, dict) else [self.consent]
-        if min(shares, default=1) < 1 and self.after_declining is None:
-            raise SpecError("after_declining", "is missing. Give the later survival of decliners.")
+    def _is_complete(self) -> Self:
+        self.exactly_one("response_time", "assessed_at")
+        if self.progression_time and self.assessed_at:
+            raise SpecError(
+                "progression_time",
+                "is not used when response is assessed_at a set time. Remove one.",
+            )
+        if self.progression_time and not self.after_nonresponse:
+            raise SpecError("after_nonresponse", "is missing. Give survival after progression.")
+        if self.after_nonresponse and not (self.progression_time or self.assessed_at):
+            raise SpecError(
+                "progression_time",
+                "is missing. Say when non-responders are re-randomized: by this, or by "
+                "assessed_at.",
+            )
         return self
+
+    @property
+    def has_decliners(self) -> bool:
+        shares = self.consent.values() if isinstance(self.consent, dict) else [self.consent]
+        return min(shares, default=1) < 1
 
     def families(self) -> dict[str, Family]:
         return {key: value for key, value in self.keys_given().items() if isinstance(value, Family)}
 
     def describe(self, unit: str) -> str:
-        words = (
-            f"That is for patients who do not respond. The chance of response is "
-            f"{in_words(self.response)}. Until response: {self.response_time.describe(unit)} "
-            f"After the second randomization: {self.after_response.describe(unit)}"
-        )
-        if self.after_declining is None:
-            return words
-        return (
-            f"{words} The share of responders who consent to it is {in_words(self.consent)}. "
-            f"For those who decline: {self.after_declining.describe(unit)}"
-        )
+        chance = f"The chance of response is {in_words(self.response)}."
+        words = [
+            f"That is until response is assessed, at {self.assessed_at:g} {unit}. {chance}"
+            if self.assessed_at
+            else f"That is for patients who do not respond. {chance}"
+        ]
+        if self.has_decliners:
+            words.append(
+                f"The share who consent to a second randomization is {in_words(self.consent)}."
+            )
+        openings = {
+            "response_time": "Until response",
+            "after_response": "After response",
+            "after_declining": "For responders who decline",
+            "progression_time": "Until a non-responder progresses",
+            "after_nonresponse": "After a non-responder's second randomization",
+        }
+        words += [
+            f"{openings[key]}: {family.describe(unit)}" for key, family in self.families().items()
+        ]
+        return " ".join(words)
 
 
 class Scenario(Spec):
-    """`family` is a Family, or the name of one whose keys are then given alongside."""
+    """What is true of the patients in a simulation. No design can see it.
+
+    It takes the keys of a study file's `[scenarios.NAME]`, with dictionaries for tables. `family`
+    is a Family, or the name of a built-in one whose keys are then given alongside. A scenario
+    cannot change; `with_changes` makes a checked copy.
+
+    Examples
+    --------
+    >>> null = artrial.Scenario(family="weibull", median=9, shape=1)
+    >>> benefit = null.with_changes(hazard_ratio={"new": 0.6})
+    >>> leaky = benefit.with_changes(dropout={"time": 12, "probability": 0.1})
+    """
 
     family: AnyFamily = Field(description='the distribution of outcomes, such as "weibull"')
     accrual_rate: Annotated[Positive, Field(ge=1e-9)] | None = None

@@ -13,7 +13,7 @@ import numpy as np
 
 from artrial.base.errors import note
 from artrial.posterior.implied import log_cumulative_hazard, prior_draws, survival
-from artrial.posterior.models import HazardModel
+from artrial.posterior.models.built_in import SurvivalModel
 from artrial.runs.simulation import simulate
 from artrial.runs.statistics import quantile
 from artrial.study.examples import examples_folder
@@ -58,11 +58,11 @@ def figures(*, trials: int = 10_000, seed: int | None = None, **pool: Any) -> li
         "the odds-rate scenarios. They are shown as they are."
     )
     model = study.models["weibull"]
-    assert isinstance(model, HazardModel)
+    assert isinstance(model, SurvivalModel)
     return [*found, *_prior_survival(model, study.seed if seed is None else seed)]
 
 
-def _prior_survival(model: HazardModel, seed: int) -> Iterator[Figure]:
+def _prior_survival(model: SurvivalModel, seed: int) -> Iterator[Figure]:
     """Survival to 50 days at age 60. The paper states no Monte Carlo error, so none is allowed."""
     theta = prior_draws(model, _PRIOR_DRAWS, seed)
     for row in published_rows("cheung_2006_table2.csv"):

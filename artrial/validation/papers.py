@@ -55,7 +55,7 @@ def reproduce(
     >>> list(table.columns)
     ['table', 'cell', 'published', 'estimate', 'mcse', 'agrees']
     """
-    from artrial.study.study import MOST_TRIALS
+    from artrial.study.keys import MOST_TRIALS
     from artrial.validation.agreement import judge
 
     if paper not in PAPERS:

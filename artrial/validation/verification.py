@@ -9,17 +9,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from artrial.base.arguments import require_draws, require_whole
+from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, note
 from artrial.base.progress import progress_bar
 from artrial.data.patients import Patients
 from artrial.data.register import Register
-from artrial.posterior.base import leads
+from artrial.data.structure import within
+from artrial.posterior.draws import leads
+from artrial.posterior.forms import posterior_of
 from artrial.posterior.mcmc import monte_carlo_error
-from artrial.posterior.models import BetaBinomialModel, HazardModel
+from artrial.posterior.model import Model, defines
+from artrial.posterior.models.built_in import BuiltIn
+from artrial.posterior.models.regimens import RegimensModel
+from artrial.posterior.regimens import ByFirstArm, by_option, rows_of
 from artrial.report.findings import verdict
-from artrial.runs.cell import Cell, Player
+from artrial.runs.cell import Cell
+from artrial.runs.player import Player
 from artrial.runs.simulation import with_run_settings
 from artrial.runs.store import open_store
+from artrial.study.design import Design
 from artrial.study.identity import design_content, digest
 from artrial.study.loading import as_study
 from artrial.study.study import Study
@@ -27,8 +35,8 @@ from artrial.study.study import Study
 if TYPE_CHECKING:
     import pandas as pd
 
-#: A gap is suspect beyond the quadrature's own bound plus this many Monte Carlo errors.
-BOUND, ERRORS = 0.003, 4
+#: A gap is suspect beyond the fast form's own bound plus this many Monte Carlo errors.
+ERRORS = 4
 
 
 def verify(
@@ -46,13 +54,22 @@ def verify(
     Each row is one snapshot, at the arm where the two differ most, with PyMC's Monte Carlo error.
     `draws` is for each of four chains. With `out`, the rows are kept in that folder of results,
     and its report shows them.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("aml")
+    >>> table = artrial.verify(study, designs="weibull", snapshots=2, draws=1000)
+    >>> bool(table["agrees"].all())
+    True
     """
     import pandas as pd
 
     study = with_run_settings(as_study(study), None, seed)
     require_whole("snapshots", snapshots, 1, 10_000)
     require_draws(draws)
-    chosen = study.choose("designs", designs)
+    chosen = [name for name in study.choose("designs", designs) if _has_model(study.designs[name])]
+    if not chosen:
+        raise InputError("No design here has a model, so there is no posterior to verify.")
     checks: dict[str, list[dict[str, Any]]] = {design: [] for design in chosen}
     with progress_bar("Verifying", len(chosen) * snapshots, progress) as advance:
         for design, rows in checks.items():
@@ -69,33 +86,108 @@ def verify(
     return pd.DataFrame(everything)
 
 
+def _has_model(design: Design) -> bool:
+    return bool(design.model or (design.second_stage and design.second_stage.model))
+
+
 def _compare(
     study: Study, design: str, patients: Patients, draws: int, seed: int
 ) -> dict[str, Any]:
-    from artrial.posterior.reference import risks, sample
+    """The worst disagreement in any γ that the design uses: in any subgroup, at either stage."""
+    found = [
+        each
+        for question in _questions(study, design, patients)
+        for each in _gaps(*question, draws, seed)
+    ]
+    worst = max(found, key=lambda each: each["gap"])
+    agrees = all(each["agrees"] for each in found)
+    return (
+        {"patients": len(patients), "events": int(patients.event.sum())}
+        | worst
+        | {"agrees": agrees}
+    )
 
-    model, arms = study.model_of(study.designs[design].model), len(study.arms)
-    if not isinstance(model, HazardModel | BetaBinomialModel):
-        raise InputError(f"The model of design {design} has no PyMC form to compare with.")
-    all_arms = (1 << arms) - 1
-    quadrature = model.posterior(arms, study.endpoint, "quadrature")
-    ours = quadrature.prob_best(*Register.of(patients), all_arms)
-    chains = sample(model, patients, study.endpoint, draws=draws, seed=seed)
-    best = leads(risks(model, chains.theta, arms), all_arms)
-    theirs = best.mean(axis=(0, 1))
-    errors = np.array([monte_carlo_error(best[..., arm]) for arm in range(arms)])
-    gaps = np.abs(theirs - ours)
-    worst = int(gaps.argmax())
-    return {
-        "patients": len(patients),
-        "events": int(patients.event.sum()),
-        "arm": study.arms[worst],
-        "quadrature": ours[worst],
-        "pymc": float(theirs[worst]),
-        "gap": float(gaps[worst]),
-        "mcse": float(errors[worst]),
-        "agrees": bool((gaps <= BOUND + ERRORS * errors).all()),
-    }
+
+def _questions(
+    study: Study, name: str, patients: Patients
+) -> Iterator[tuple[Model, Register, float, str]]:
+    """Each model of a design, with the data that it is given and what sets them apart."""
+    design, structure = study.designs[name], study.structure
+    register, now = Register.of(patients, structure)
+    if design.model:
+        yield study.model_of(design.model), register, now, ""
+    if design.second_stage and design.second_stage.model:
+        model = study.model_of(design.second_stage.model)
+        if model.kind == "regimens":  # It serves both stages from the one register.
+            yield from [(model, register, now, "")] * (design.model != design.second_stage.model)
+            return
+        for arm, both in enumerate(structure.options):
+            for status, options in enumerate(both):
+                if options:
+                    yield model, register.after_second(arm, status), now, f"{structure.arms[arm]}/"
+
+
+def _gaps(
+    model: Model, register: Register, now: float, prefix: str, draws: int, seed: int
+) -> Iterator[dict[str, Any]]:
+    for names, ours, risks in _both_ways(model, register, now, draws, seed):
+        best = leads(risks, (1 << len(risks)) - 1)
+        for name, fast, slow in zip(names, ours, best, strict=True):
+            gap, error = abs(fast - float(slow.mean())), monte_carlo_error(slow)
+            yield {
+                "arm": prefix + name,
+                "quadrature": fast,
+                "pymc": float(slow.mean()),
+                "gap": gap,
+                "mcse": error,
+                "agrees": gap
+                <= getattr(model, "error_bound", 0.0)
+                + ERRORS * error * (1 if isinstance(model, BuiltIn) else 2),
+            }
+
+
+def _both_ways(
+    model: Model, register: Register, now: float, draws: int, seed: int
+) -> Iterator[tuple[list[str], list[float], Floats]]:
+    """For each set of rivals: their names, the fast form's γ, and PyMC's risks by chain."""
+    from artrial.posterior.pymc.compiled import sample
+    from artrial.posterior.pymc.own import OwnModel
+
+    structure = register.structure
+    fast, everyone = posterior_of(model, structure), (1 << len(structure.arms)) - 1
+    if isinstance(model, BuiltIn):
+        chains = sample(model, register, now, draws=draws, seed=seed)
+        risks = model.risks(register, chains.pooled)
+        risks = risks.reshape(*risks.shape[:2], *chains.theta.shape[:2])
+    elif defines(model, "draws") and defines(model, "in_pymc"):
+        chains = OwnModel(model, structure).sample(register.patients(now), draws=draws, seed=seed)
+        risks = np.moveaxis(chains.theta, -1, 0)[None]
+    else:
+        raise InputError(
+            f"The model {type(model).__name__} needs both draws and in_pymc, to compare them."
+        )
+    for subgroup, own in enumerate(risks):
+        level = structure.levels[subgroup] if len(risks) > 1 else ""
+        names = [within(arm, level) for arm in structure.arms]
+        yield names, fast.prob_best(register, now, everyone, subgroup), own
+    if isinstance(model, RegimensModel) and isinstance(fast, ByFirstArm):
+        regimens = model.regimen_risks(structure, chains.pooled).reshape(
+            -1, *chains.theta.shape[:2]
+        )
+        for arm, both in enumerate(structure.options):
+            for status in (status for status, options in enumerate(both) if options):
+                names = [
+                    f"{structure.arms[arm]}/{structure.second_arms[option]}"
+                    for option in both[status]
+                ]
+                gamma = fast.regimens.second_gamma(
+                    register, now, arm, status, (1 << len(names)) - 1
+                )
+                yield (
+                    names,
+                    gamma,
+                    by_option(structure, arm, status, regimens[rows_of(structure, arm)]),
+                )
 
 
 def _snapshots(study: Study, design: str, count: int) -> Iterator[tuple[str, Patients]]:

@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 from artrial import InputError
 from artrial.decisions.allocation import Adaptive, Setting
 from artrial.decisions.limits import share_within
-from artrial.decisions.randomizer import draw_arm
+from artrial.decisions.lottery import draw_arm
 
 ARMS = ("a", "b", "c")
 

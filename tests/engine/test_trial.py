@@ -1,12 +1,11 @@
-import copy
-
 import numpy as np
 import pytest
 import simpy
 
 import artrial
 from artrial.engine.trial import Trial
-from artrial.runs.cell import Cell, Player
+from artrial.runs.cell import Cell
+from artrial.runs.player import Player
 from tests.studies import WEIBULL, example, metric, run, small
 
 EQUAL = {"allocation": {"rule": "equal", "block_size": 3}}
@@ -21,11 +20,13 @@ def stopping(**rules):
     return {"stopping": rules}
 
 
-def chances_under(player, cohort):
+def chances_under(player, source):
     seen = []
-    uniforms = np.random.default_rng(0).random(len(cohort.entry))
-    watch = lambda trial, now, chances: seen.append(chances)  # noqa: E731
-    Trial(player.protocol, cohort, player.world.covariate_names, uniforms, 0.0, watch).run()
+
+    def watch(trial, now):
+        seen.append(trial.randomizer.next_chances(0)[0].tolist())
+
+    Trial(player.protocol, source, watch).run()
     return seen
 
 
@@ -33,29 +34,31 @@ def chances_under(player, cohort):
 @pytest.mark.parametrize("arrival", [35, 60, 90])
 def test_outcomes_not_yet_observable_change_no_earlier_decision(design, arrival):
     player = Player(Cell(example("aml"), design, "one_better"))
-    cohort = player.world.draw(player.streams.of_trial(0, 96))
-    changed = copy.deepcopy(cohort)
+    (source,) = player.sources(range(1))
+    cohort = source.cohort
     elapsed = np.maximum(cohort.entry[arrival] - cohort.entry, 0)[:, None]
-    changed.time = np.where(cohort.time > elapsed, elapsed + 0.001, cohort.time)
-    changed.covariates[arrival:] += 1
-    before, after = chances_under(player, cohort), chances_under(player, changed)
+    changed = cohort._replace(
+        time=np.where(cohort.time > elapsed, elapsed + 0.001, cohort.time),
+        covariates=cohort.covariates + (np.arange(96) >= arrival)[:, None],
+    )
+
+    before, after = (
+        chances_under(player, source._replace(cohort=each)) for each in (cohort, changed)
+    )
     assert before[: arrival + 1] == after[: arrival + 1]
     assert before[arrival + 1] != after[arrival + 1]
 
 
-def test_simpy_passes_every_arrival_and_event_in_calendar_order(monkeypatch):
+@pytest.mark.parametrize("design", [{}, EQUAL | stopping(looks={"events": [10, 20]})])
+def test_simpy_passes_the_moments_of_decision_and_no_others(monkeypatch, design):
     clock, step = [], simpy.Environment.step
     monkeypatch.setattr(
         simpy.Environment, "step", lambda env: (clock.append(env.peek()), step(env))
     )
-    patients = play(small()).patients()
-    for moment in [
-        *patients.entry,
-        *(patients.entry + patients.time)[patients.event],
-        patients.as_of,
-    ]:
-        assert np.isclose(clock, moment, rtol=1e-9).any()
-    assert patients.as_of == patients.entry[-1] + 6
+    trial = play(small(design))
+    entry, looks = trial.register.entry, [look.time for look in trial.monitor.looks]
+    decided = [*looks[:2], entry[-1]] if design else entry[12:]
+    assert np.unique(np.round(clock, 8)) == pytest.approx([0, *decided, entry[-1] + 6, np.inf])
 
 
 def test_the_burn_in_is_in_permuted_blocks():
@@ -64,7 +67,7 @@ def test_the_burn_in_is_in_permuted_blocks():
     )
     assert (np.sort(blocks) == [0, 1, 2]).all()
     assert len(np.unique(blocks.reshape(-1, 3), axis=0)) == 6
-    assert play(small()).probability[:12] == [1 / 3] * 12
+    assert (play(small()).patients().probability[:12] == 1 / 3).all()
 
 
 def test_fixed_ratios_in_blocks():
@@ -174,21 +177,21 @@ def test_after_an_early_stop_accrual_ends_and_follow_up_goes_on():
     design = EQUAL | stopping(looks={"events": [15]}, superiority=0.9)
     trial = play(small(design, {"hazard_ratio": {"C": 0.02}}, control="A"))
     patients = trial.patients()
-    assert (trial.monitor.outcome, trial.selected, trial.events_at_decision) == (
+    assert (trial.monitor.outcome, trial.selected[0], trial.events_at_decision) == (
         "superiority",
         2,
         15,
     )
-    assert patients.entry[-1] <= trial.decided_at < trial.cohort.entry[len(patients)]
+    assert patients.entry[-1] <= trial.decided_at < trial.register.entry[len(patients)]
     assert patients.as_of == patients.entry[-1] + 6
-    assert patients.event.sum() == trial.events > 15
+    assert patients.event.sum() > 15
 
 
 @pytest.mark.parametrize("control", ["A", None])
 def test_a_dropped_arm_gets_no_more_patients(control):
     design = EQUAL | stopping(looks={"patients": [30]}, inferiority=0.05)
     trial = play(small(design, {"hazard_ratio": {"B": 30}}, control=control))
-    assert trial.monitor.dropped[1] == "inferiority"
+    assert trial.standings[0].dropped[1] == "inferiority"
     assert trial.register.counts == [25, 10, 25]
 
 
@@ -222,7 +225,7 @@ def test_responders_are_rerandomized_at_response_with_recorded_probabilities():
     assert (patients.second_probability[again] == 0.5).all() and np.isnan(
         patients.second_time[~again]
     ).all()
-    assert again.sum() == pytest.approx(0.82 * sum(trial.responses), rel=0.1)
+    assert again.sum() == pytest.approx(0.82 * sum(trial.second.responses(trial.ends_at)), rel=0.1)
     assert patients.probability.min() >= 0.15 - 1e-12 and np.ptp(patients.probability) > 0.1
 
 

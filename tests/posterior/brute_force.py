@@ -34,6 +34,14 @@ def log_normal(x, prior):
     return -0.5 * ((x - prior.mean) / prior.spread) ** 2
 
 
+def intercept_prior(model):
+    return model.log_rate if model.kind == "weibull" else model.intercept
+
+
+def shared_priors(model):
+    return [*model.effects.values(), *([model.log_shape] if model.kind == "weibull" else [])]
+
+
 def omega_by_definition(patients, window, scores):
     """Section 4.4 of Cheung et al., with scikit-learn's isotonic regression."""
     died = patients.event & (patients.time <= window)
@@ -86,7 +94,7 @@ def gamma_on_grids(model, patients, axes, grid, omega=None):
         logs = np.array(list(arm_log_densities(model, patients, np.array(eta), grid, omega)))
         peaks = logs.max(axis=1, keepdims=True)
         mass = np.exp(logs - peaks)
-        prior = sum(map(log_normal, eta, model.parameters().shared))
+        prior = sum(map(log_normal, eta, shared_priors(model)))
         log_weights.append(prior + peaks.sum() + np.log(mass.sum(axis=1)).sum())
         mass /= mass.sum(axis=1, keepdims=True)
         tails = 1 - mass.cumsum(axis=1) + mass / 2
@@ -101,7 +109,7 @@ def gamma_by_importance_sampling(model, patients, omega=None, draws=2**18):
 
     arms = len(patients.arms)
     design = np.hstack([np.eye(arms)[patients.arm], patients.covariate_matrix(list(model.effects))])
-    priors = [model.parameters().intercept] * arms + model.parameters().shared
+    priors = [intercept_prior(model)] * arms + shared_priors(model)
     mean, sd = np.array([(prior.mean, prior.spread) for prior in priors]).T
 
     def log_posterior(z):

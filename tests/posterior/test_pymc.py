@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import artrial
-from artrial.data.endpoint import Endpoint
-from artrial.posterior import mcmc, reference
+from artrial.data.register import Register
+from artrial.posterior import mcmc
+from artrial.posterior.pymc import compiled as reference
 from tests.posterior.brute_force import aml_snapshot
 from tests.studies import ROOT, example, run
 
@@ -60,7 +61,7 @@ def test_binary_rates_agree():
 def test_unconverged_chains_give_no_answer(monkeypatch):
     monkeypatch.setattr(mcmc, "ATTEMPTS", ((10, 1, 0.8),))
     with pytest.raises(artrial.ConvergenceError, match="R-hat"):
-        reference.sample(AML.models["weibull"], aml_snapshot(0, 50), Endpoint(), draws=20, seed=0)
+        reference.sample(AML.models["weibull"], *Register.of(aml_snapshot(0, 50)), draws=20, seed=0)
 
 
 def test_final_posterior_under_two_priors(tmp_path):

@@ -8,11 +8,11 @@ from scipy import integrate, special, stats
 from artrial import Patients
 from artrial.data.endpoint import Endpoint
 from artrial.data.register import Register
-from artrial.posterior.models import BetaBinomialModel, IsotonicModel, WeibullModel
-from artrial.posterior.quadrature.hazards import HazardQuadrature
+from artrial.data.structure import Structure
+from artrial.posterior.models.beta_binomial import BetaBinomialModel
+from artrial.posterior.models.isotonic import IsotonicModel
+from artrial.posterior.models.weibull import WeibullModel
 from artrial.posterior.quadrature.rules import cubic_rule, quintic_rule
-from artrial.posterior.quadrature.workspace import MODE
-from artrial.posterior.reference import omegas
 from tests.posterior import brute_force
 from tests.posterior.brute_force import aml_snapshot
 from tests.studies import example
@@ -21,17 +21,19 @@ MODELS = example("aml").models
 VAGUE = {"mean": 0, "variance": 10}
 
 
+def fast(model, arms):
+    return model.fast(Structure(tuple("ABCDEFGHIJKLMNOPQRST"[:arms])))
+
+
 def gamma(model, patients):
     arms = len(patients.arms)
-    return np.array(HazardQuadrature(model, arms).prob_best(*Register.of(patients), 2**arms - 1))
+    return np.array(fast(model, arms).prob_best(*Register.of(patients), 2**arms - 1))
 
 
 def omega_of(model, patients):
     if model.kind != "isotonic":
         return None
-    quadrature = HazardQuadrature(model, len(patients.arms))
-    quadrature.find_mode(*Register.of(patients))
-    return omegas(quadrature, len(patients))
+    return fast(model, len(patients.arms)).omegas(*Register.of(patients))
 
 
 def exponential_trial(deaths, exposures):
@@ -40,7 +42,7 @@ def exponential_trial(deaths, exposures):
     time = (np.array(exposures) / deaths)[arm]
     patients = Patients(arms=tuple(map(str, deaths)), arm=arm, time=time, event=time > 0)
     model = WeibullModel(log_rate={"mean": 0, "sd": 100}, log_shape={"mean": 0, "sd": 1e-8})
-    return HazardQuadrature(model, len(deaths)), *Register.of(patients)
+    return fast(model, len(deaths)), *Register.of(patients)
 
 
 @pytest.mark.parametrize("deaths", [(3, 7), (40, 25), (2, 3000)])
@@ -55,7 +57,7 @@ def test_two_exponential_arms_follow_the_beta_distribution(deaths, margin):
 
 def test_effects_have_the_moments_of_log_gamma_variables():
     posterior, register, now = exponential_trial((4, 30), (10.0, 20.0))
-    mean, sd = posterior.effects(register, now, 0)
+    mean, sd, *_ = posterior.effects(register, now, 0)
     assert mean == pytest.approx(
         [0, special.digamma(30) - special.digamma(4) - np.log(2)], abs=1e-3
     )
@@ -134,16 +136,12 @@ def test_omega_matches_its_definition(seed, names):
     stale = ~patients.event & (np.arange(150) % 7 == 0)
     patients = replace(patients, time=np.where(stale, patients.time / 5, patients.time))
     # If every death is too recent to be among the m, ω stays 1 - c/T, and the mode is β₀.
-    first_fit = HazardQuadrature(model, 3)
     died = patients.event & (patients.time <= 50)
-    first_fit.find_mode(
+    mode, _ = fast(model, 3).approximation(
         *Register.of(replace(patients, entry=np.where(died, 200 - patients.time, 0.0)))
     )
     scores = sum(
-        (
-            first_fit.fit.vectors[MODE, 3 + at] * patients.covariates[name]
-            for at, name in enumerate(names)
-        ),
+        (mode[3 + at] * patients.covariates[name] for at, name in enumerate(names)),
         np.zeros(150),
     )
     assert omega_of(model, patients) == pytest.approx(
@@ -152,7 +150,7 @@ def test_omega_matches_its_definition(seed, names):
 
 
 def test_answers_depend_on_the_data_alone():
-    posterior, first = HazardQuadrature(MODELS["isotonic"], 3), Register.of(aml_snapshot(1, 40))
+    posterior, first = fast(MODELS["isotonic"], 3), Register.of(aml_snapshot(1, 40))
     before = posterior.prob_best(*first, 7)
     posterior.prob_best(*Register.of(aml_snapshot(2, 900)), 7)
     assert posterior.prob_best(*first, 7) == before
@@ -217,7 +215,9 @@ def test_beta_binomial_matches_scipy(counts, least, most, better):
     event = np.concatenate([np.arange(size) < events for events, size in counts])
     patients = Patients(arms=("A", "B", "C"), arm=arm, time=np.ones(len(arm)), event=event)
     endpoint = Endpoint(kind="binary", better=better, delay=1)
-    posterior = BetaBinomialModel(prior={"a": 0.5, "b": 1}).posterior(3, endpoint, "quadrature")
+    posterior = BetaBinomialModel(prior={"a": 0.5, "b": 1}).fast(
+        Structure(patients.arms, endpoint=endpoint)
+    )
     order = 1 if better == "lower" else -1
     laws = [stats.beta(*(0.5 + events, 1 + size - events)[::order]) for events, size in counts]
     expected = []

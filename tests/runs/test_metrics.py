@@ -6,8 +6,8 @@ import pytest
 
 import artrial
 from artrial.runs import statistics
-from artrial.runs.facts import Facts
-from artrial.runs.metrics import metrics
+from artrial.runs.facts import Facts, Truth
+from artrial.runs.metrics.summary import metrics
 from tests.studies import example, metric, run, small
 
 
@@ -34,9 +34,10 @@ def test_each_metric_on_four_trials_worked_by_hand():
         "effect.C": [-0.9, -0.5, -0.1, -0.5],
         "effect_sd.C": [0.1, 0.1, 0.3, 0.1],
     }
-    facts = Facts("d", "s", ["A", "B", "C"], "A", [1, 1, 2], [0, None, -0.5], True, {})
+    truth = Truth(["A", "B", "C"], [1, 1, 2], [None, False, True], [0, None, -0.5])
+    facts = Facts("d", "s", truth.groups, "A", [truth], has_scheduled_looks=True)
     rows = {name: np.array(values) for name, values in columns.items()}
-    found = {(name, arm): value.estimate for name, arm, value, _ in metrics(rows, facts)}
+    found = {(name, arm): value.estimate for name, arm, value, *_ in metrics(rows, facts)}
     expected = {
         ("selected", "C"): 0.5,
         ("correct_selection", None): 0.5,

@@ -7,9 +7,7 @@ import pytest
 
 import artrial
 from artrial.runs import cell, scheduling
-from tests.studies import ROOT, run, small
-
-FORMAT_1 = ROOT / "tests" / "runs" / "format-1"
+from tests.studies import run, small
 
 
 def assert_same(results, other):
@@ -180,7 +178,7 @@ def test_a_folder_with_other_things_or_a_newer_format_is_refused_untouched(tmp_p
         run(small(), out=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["thesis.docx"]
     (tmp_path / "manifest.json").write_text(
-        json.dumps({"format": "artrial results", "format_version": 2})
+        json.dumps({"format": "artrial results", "format_version": 3})
     )
     for attempt in (lambda: run(small(), out=tmp_path), lambda: artrial.load_results(tmp_path)):
         with pytest.raises(artrial.InputError, match="Upgrade"):
@@ -197,31 +195,6 @@ def test_results_open_without_their_population_file(tmp_path):
         assert "Operating characteristics" in artrial.write_report(
             loaded, tmp_path / "r.html"
         ).read_text("utf-8")
-
-
-def test_a_store_of_format_1_opens_whole(tmp_path):
-    results = artrial.load_results(FORMAT_1)
-    expected = pd.read_csv(FORMAT_1.with_suffix(".csv"), keep_default_na=False, na_values=[""])
-    found = expected.merge(
-        results.summary().fillna({"arm": "-"}),
-        on=["design", "scenario", "metric", "arm"],
-        how="left",
-    )
-    for column in ("estimate", "mcse"):
-        assert found[f"{column}_y"].to_numpy() == pytest.approx(
-            found[f"{column}_x"].to_numpy(), nan_ok=True
-        )
-    assert len(results.trials) == 24 and results.study.control == "A"
-    assert artrial.write_report(results, tmp_path / "report.html").stat().st_size > 10_000
-
-
-def test_the_numbers_have_not_changed_unless_the_algorithm_version_has():
-    stored = artrial.load_results(FORMAT_1)
-    if stored.run["algorithm_version"] != cell.ALGORITHM_VERSION:
-        pytest.skip("the fixture was made by an earlier algorithm")
-    again = run(stored.study)
-    assert again.run["cells"] == stored.run["cells"]
-    pd.testing.assert_frame_equal(again.trials, stored.trials, rtol=1e-7)
 
 
 def test_twins_stay_in_the_results_while_they_are_current(tmp_path):

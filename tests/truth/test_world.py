@@ -23,7 +23,7 @@ def draw(study, patients=40_000):
     return (
         study.with_changes({"accrual.patients": patients})
         .world("s")
-        .draw(Streams(1, "s").of_trial(0, patients))
+        .draw_trials(Streams(1, "s").of_trial(0, patients))
     )
 
 
@@ -109,7 +109,11 @@ def test_the_true_lag_is_that_of_the_arm_which_is_not_the_reference():
     world = example("delayed-effect").world("delayed")
     rows = [Estimate("lag", ""), Estimate("log_acceleration", "")]
     assert [TrueValues(world, 1024).of(row) for row in rows] == pytest.approx([4, math.log(1.5)])
-    assert math.isnan(TrueValues(world, 1024, reference=1).of(rows[1]))
+    assert math.isnan(
+        TrueValues(example("delayed-effect").with_changes(control="new").world("delayed"), 1024).of(
+            rows[1]
+        )
+    )
 
 
 def test_a_regimens_true_survival_is_the_mixture_of_its_paths():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from artrial.analysis.arms import arm_named, roles_present
+from artrial.analysis.arms import arm_named
 from artrial.analysis.conditional.final import Conditional
 from artrial.analysis.conditional.landmark import survivors
 from artrial.analysis.survival.comparison import curves_by_arm
@@ -82,8 +82,7 @@ def analyze_conditional(
     >>> found.find(quantity="conditional_survival", method="delta", landmark=5).estimate
     0.75
     """
-    needs = roles_present(data, layout, "arm")
-    patients = read_patients(data, layout, needs=needs, covariates=covariates)
+    patients = read_patients(data, layout, needs=("optional_arm",), covariates=covariates)
     analysis = Conditional(
         landmarks=listed(landmarks),
         at=listed(at),

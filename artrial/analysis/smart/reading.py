@@ -16,7 +16,7 @@ from artrial.data.ties import latest
 from artrial.reader.files import Source
 from artrial.reader.layout import Layout, as_layout
 from artrial.reader.reading import read_patients
-from artrial.reader.table import label, label_key
+from artrial.reader.spelling import label, label_key
 
 _MOST_DROPPED = 0.05
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from artrial.analysis.survival.cox import Ties, fit_cox
 from artrial.analysis.survival.kaplan_meier import KaplanMeier, kaplan_meier
-from artrial.analysis.survival.rank_tests import RankWeights, RiskTable, risk_table
+from artrial.analysis.survival.rank_tests import RankWeights, RiskTable, risk_table, stratified_test
 from artrial.base.errors import ConvergenceError
 from artrial.data.estimates import NAN, Estimate, Estimates, contrast, normal_quantile
 from artrial.data.patients import Patients
+from artrial.data.strata import columns_of, strata_of
 from artrial.data.ties import tied
 
 
@@ -24,7 +25,12 @@ class ArmComparison:
     """
 
     def __init__(
-        self, patients: Patients, reference: str, confidence_level: float, landmark: float = NAN
+        self,
+        patients: Patients,
+        reference: str,
+        confidence_level: float,
+        landmark: float = NAN,
+        strata: Sequence[str] = (),
     ) -> None:
         self.patients, self.arms = with_ties(patients), patients.arms
         self.reference = self.arms.index(reference)
@@ -32,6 +38,13 @@ class ArmComparison:
         self.confidence_level, self.z = confidence_level, normal_quantile(confidence_level)
         self.landmark = landmark
         self.origin = 0.0 if math.isnan(landmark) else landmark
+        names = columns_of(strata, patients.covariates)
+        #: Each patient's stratum, if the arms are compared within some.
+        self.stratum = (
+            strata_of(strata, names, patients.covariate_matrix(names))
+            if strata and len(patients)
+            else None
+        )
         self.rows: list[Estimate] = []
         self.notes: list[str] = []
 
@@ -45,12 +58,14 @@ class ArmComparison:
 
     def add_rank_test(self, weights: RankWeights, tie_correction: bool, *, pairs: bool) -> None:
         """The test of all arms together, and with `pairs`, of each against the reference."""
-        tables: dict[str | None, RiskTable] = {None: self._risk_table}
+        tables: dict[str | None, list[RiskTable]] = {None: self._risk_tables}
         if pairs:
             for arm in self.others:
-                tables[self._contrast(arm)] = self._risk_table.only(self.reference, arm)
-        for group, table in tables.items():
-            test = table.test(weights, tie_correction=tie_correction)
+                tables[self._contrast(arm)] = [
+                    table.only(self.reference, arm) for table in self._risk_tables
+                ]
+        for group, own in tables.items():
+            test = stratified_test(own, weights, tie_correction=tie_correction)
             row = self.row("chi_square", weights, group)
             self.rows.append(row._replace(estimate=test.chi_square, p_value=test.p_value))
             if test.degrees_of_freedom == 0:
@@ -70,7 +85,14 @@ class ArmComparison:
         if not rows:
             return
         try:
-            fit = fit_cox(self.patients.time, self.patients.event, x, ties=ties, names=names)
+            fit = fit_cox(
+                self.patients.time,
+                self.patients.event,
+                x,
+                strata=self.stratum,
+                ties=ties,
+                names=names,
+            )
         except ConvergenceError as error:
             self.rows += rows
             self.note(str(error))
@@ -88,6 +110,9 @@ class ArmComparison:
 
     def add_restricted_mean(self, horizon: float) -> None:
         """The mean time lived within the horizon in each arm, and the differences."""
+        if self.stratum is not None:
+            self._add_stratified_mean(horizon)
+            return
         rows = []
         for arm, curve in enumerate(self.curves):
             row = self.row("restricted_mean", "kaplan_meier", self.arms[arm], horizon)
@@ -96,6 +121,29 @@ class ArmComparison:
                 row = with_interval(row, area - self.origin, se, self.z * se, highest=horizon)
             rows.append(row)
         self.rows += rows + self.differences(rows)
+
+    def _add_stratified_mean(self, horizon: float) -> None:
+        """Each row is the strata's own, averaged by their shares of all the patients."""
+        parts = [
+            ArmComparison(each, self.arms[self.reference], self.confidence_level)
+            for each in self._strata
+        ]
+        for part in parts:
+            part.add_restricted_mean(horizon)
+            self.notes += [f"In a stratum: {message}" for message in part.notes]
+        shares = np.array([len(each) for each in self._strata]) / len(self.patients)
+        for rows in zip(*(part.rows for part in parts), strict=True):
+            estimates, errors = np.array([(row.estimate, row.se) for row in rows]).T
+            mean = float(shares @ estimates)
+            # The shares are estimates too.
+            se = math.sqrt(
+                shares**2 @ errors**2 + shares @ (estimates - mean) ** 2 / len(self.patients)
+            )
+            row = self.row(rows[0].quantity, rows[0].method, rows[0].group, horizon)
+            if row.quantity.endswith("_difference"):
+                self.rows.append(row.with_wald(mean, se, self.confidence_level))
+            else:
+                self.rows.append(with_interval(row, mean, se, self.z * se, highest=horizon))
 
     def differences(self, by_arm: Sequence[Estimate]) -> list[Estimate]:
         """Each arm's estimate minus the reference arm's. The arms are independent."""
@@ -133,9 +181,16 @@ class ArmComparison:
         self.notes.append(where + message)
 
     @cached_property
-    def _risk_table(self) -> RiskTable:
-        patients = self.patients
-        return risk_table(patients.time, patients.event, patients.arm, len(self.arms))
+    def _strata(self) -> list[Patients]:
+        if self.stratum is None:
+            return [self.patients]
+        return [self.patients.take(self.stratum == each) for each in range(self.stratum.max() + 1)]
+
+    @cached_property
+    def _risk_tables(self) -> list[RiskTable]:
+        return [
+            risk_table(each.time, each.event, each.arm, len(self.arms)) for each in self._strata
+        ]
 
     def _contrast(self, arm: int) -> str:
         return contrast(self.arms[arm], self.arms[self.reference])

@@ -1,6 +1,7 @@
 """The log-rank test and its weighted forms, for two or more groups."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -36,30 +37,41 @@ class RiskTable:
         return RiskTable(at_risk[kept], events[kept])
 
     def test(self, weights: RankWeights = "logrank", *, tie_correction: bool = True) -> RankTest:
-        """Test that the groups share one survival curve.
+        """Test that the groups share one survival curve."""
+        return stratified_test([self], weights, tie_correction=tie_correction)
+
+    def score(self, weights: RankWeights, tie_correction: bool) -> tuple[Floats, Floats]:
+        """Each group's excess of events, and their covariance.
 
         With Y at risk, d events and shares p of those at risk, the excess is Σ w (d_k - d p_k) and
         its covariance Σ w² d (diag p - p pᵀ). The correction for ties is (Y - d) / (Y - 1).
         """
-        from scipy.special import chdtrc
-
         at_risk, events = self.at_risk.sum(axis=1), self.events.sum(axis=1)
         share = self.at_risk / at_risk[:, None]
         weight = _weight(weights, at_risk, events)
-        excess = weight @ (self.events - events[:, None] * share)
         spread = weight**2 * events
         if tie_correction:
             spread = spread * (at_risk - events) / np.maximum(at_risk - 1, 1)
-        covariance = np.diag(spread @ share) - (share.T * spread) @ share
+        excess = weight @ (self.events - events[:, None] * share)
+        return excess, np.diag(spread @ share) - (share.T * spread) @ share
 
-        # Risk sets only shrink, so the groups seen at any telling event were all seen together.
-        compared = np.flatnonzero(spread @ (share * (1 - share)) > 0)[1:]
-        if not len(compared):
-            return RankTest(math.nan, 0, math.nan, excess, covariance)
-        solved = np.linalg.solve(covariance[compared][:, compared], excess[compared])
-        chi_square = float(excess[compared] @ solved)
-        p_value = float(chdtrc(len(compared), chi_square))
-        return RankTest(chi_square, len(compared), p_value, excess, covariance)
+
+def stratified_test(
+    tables: Sequence[RiskTable], weights: RankWeights, *, tie_correction: bool
+) -> RankTest:
+    """Test that within each table the groups share one survival curve."""
+    from scipy.special import chdtrc
+
+    scores = [table.score(weights, tie_correction) for table in tables]
+    excess, covariance = (np.sum(each, axis=0) for each in zip(*scores, strict=True))
+    # Groups that were never at risk together at an event leave directions with no variance.
+    variances, directions = np.linalg.eigh(covariance)
+    is_told = variances > max(1e-11 * variances[-1], 1e-12)
+    if not is_told.any():
+        return RankTest(math.nan, 0, math.nan, excess, covariance)
+    chi_square = float(np.square(excess @ directions[:, is_told]) @ (1 / variances[is_told]))
+    freedom = int(is_told.sum())
+    return RankTest(chi_square, freedom, float(chdtrc(freedom, chi_square)), excess, covariance)
 
 
 def risk_table(time: Floats, event: Bools, group: Ints, groups: int) -> RiskTable:

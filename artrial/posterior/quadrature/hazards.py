@@ -1,81 +1,51 @@
-"""The Weibull and isotonic posteriors, by the cheapest rule for η that is accurate enough."""
+"""The Weibull and isotonic posteriors, by nested quadrature."""
 
 import math
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from artrial.base.arrays import Floats
-from artrial.base.errors import ConvergenceError
-from artrial.base.kernels import entry_point
-from artrial.base.lanes import WIDTH
+from artrial.base.kernels import tight_kernel
 from artrial.data.register import Register
-from artrial.posterior.base import ArmSet, Posterior
-from artrial.posterior.models import HazardModel, IsotonicModel, WeibullModel
-from artrial.posterior.quadrature import workspace
-from artrial.posterior.quadrature.refinement import normalised, refine
-from artrial.posterior.quadrature.rules import cubic_rule, quintic_rule
+from artrial.posterior.parameters import Parameters
+from artrial.posterior.posterior import ArmSet, Effects, FittedPosterior
+from artrial.posterior.quadrature import questions
+from artrial.posterior.quadrature.integrator import Integrator
+from artrial.posterior.quadrature.intervals import with_intervals
 from artrial.posterior.quadrature.terms import Known
-from artrial.posterior.quadrature.update import (
-    KEEP,
-    MEAN,
-    MISFIT,
-    POINT,
-    SPREAD,
-    VARIANCE,
-    WEIGHT,
-    update,
-)
+from artrial.posterior.quadrature.update import MEAN, POINT, VARIANCE, WEIGHT
+from artrial.posterior.regression import Regression
+from artrial.posterior.sampled.importance import resampled, weighted_points
 
-MOST_CELLS = 2**22
+#: Points that are weighed for each draw that is kept.
+POINTS_PER_DRAW = 4
 
 
-def _cubic_suffices(spread: float, misfit: float) -> bool:
-    return (spread + 0.02) * misfit < 0.0024 and spread < (0.11 if misfit < 0.03 else 0.04)
+class HazardQuadrature(FittedPosterior):
+    """Proportional hazards, with an intercept for each cell.
 
+    `parameters` gives the priors for a number of steps between periods. A `window` makes the model
+    isotonic. `log_likelihood` takes a register, the time and rows of θ; it is needed for draws.
+    """
 
-def _quintic_suffices(spread: float, misfit: float) -> bool:
-    return (spread + 0.02) * misfit < 0.035 and spread < 0.25 and misfit < 0.4
-
-
-class _Tier(NamedTuple):
-    """A rule, room for its results, and when to trust it: see benchmarks/accuracy.py."""
-
-    points: Floats
-    sheet: Floats
-    suffices: Callable[[float, float], bool]
-
-
-class HazardQuadrature(Posterior):
-    """Nested quadrature for a proportional-hazards model. It keeps nothing between updates."""
-
-    def __init__(self, model: HazardModel, arms: int) -> None:
-        intercept, shared = model.parameters()
-        priors = [intercept] * arms + shared
-        self.prior = workspace.Prior(
-            mean=np.array([prior.mean for prior in priors]),
-            precision=np.array([prior.spread**-2 for prior in priors]),
-            arms=arms,
-            covariates=len(model.effects),
-            window=model.window if isinstance(model, IsotonicModel) else 0.0,
-            reference_time=model.reference_time if isinstance(model, WeibullModel) else 1.0,
-        )
-        self.fit = workspace.make_fit(self.prior)
-        self.terms = workspace.make_terms(self.prior, 0)
-        self._grid = workspace.make_grid(self.prior, self.terms, nodes=256)
-        self._covariates = model.covariates_used()
-        self._answer = np.zeros(arms + 3)
+    def __init__(
+        self,
+        regression: Regression,
+        parameters: Callable[[int], Parameters],
+        *,
+        window: float = 0.0,
+        reference_time: float = 1.0,
+        log_likelihood: Callable[[Register, float, Floats], Floats] | None = None,
+    ) -> None:
+        self._regression, self._parameters = regression, parameters
+        self._settings = regression.cells, regression.stride, float(window), float(reference_time)
+        self._log_likelihood = log_likelihood
+        self._arms, self._stride = len(regression.structure.arms), regression.stride
+        self._is_wanted = regression.structure.endpoint.better == "higher"
+        self._integrators: dict[int, Integrator] = {}
         self._register: Register | None = None
-        self._entry_point: Callable[..., Any] | None = None
-
-        self._tiers = []
-        if len(shared) != 1:  # In one dimension the better rule costs no more.
-            suffices = _cubic_suffices if shared else lambda spread, misfit: True
-            self._tiers.append(self._tier(cubic_rule(len(shared)), suffices))
-        if shared:
-            self._tiers.append(self._tier(quintic_rule(len(shared)), _quintic_suffices))
+        self._steps = 0
 
     def lead(
         self,
@@ -84,91 +54,113 @@ class HazardQuadrature(Posterior):
         rivals: ArmSet,
         least: float = 0.0,
         most: float = math.inf,
+        subgroup: int = 0,
     ) -> list[float]:
-        if register is not self._register:
-            self._attach(register)
-        size = register.size
-        for points, sheet, suffices in self._tiers:
-            answer = self._run(points, sheet, size, now, rivals, least, most)
-            if suffices(answer[SPREAD], answer[MISFIT]):
-                return answer[:-3]
-            size = KEEP
+        if self._is_wanted:  # The risk is then minus the log hazard.
+            least, most = -most, -least
+        asked = questions.of_each_arm(self._arms, subgroup * self._stride, rivals, least, most)
+        return self._answer(register, now, asked)
 
-        def evaluate(points: Floats) -> Floats:
-            self._run(points, self._blank_sheet(points), KEEP, now, rivals, least, most)
-            return self._latest_sheet
+    def effects(self, register: Register, now: float, reference: int, subgroup: int = 0) -> Effects:
+        first, integrator = subgroup * self._stride, self._attached(register)
+        asked = questions.of_each_arm(self._arms, first, 1 << reference, 0.0, math.inf)
+        weighted = []
+        for log_weight, _ in integrator.by_part(asked, register.size, now):
+            moments = np.empty(2 * self._arms)
+            _moments_of_gaps(integrator.sheet, first, first + reference, moments)
+            weighted.append((log_weight, moments.tolist()))
+        powers = _mixed(weighted)
+        mean = powers[::2]
+        sd = [math.sqrt(max(b - a * a, 0.0)) for a, b in zip(mean, powers[1::2], strict=True)]
 
-        refine(evaluate, self.fit.frame, self._prior_frame() if answer[MISFIT] > 1 else None)
-        return self._answer.tolist()[:-3]
+        def distribution(probes: list[tuple[int, float]]) -> list[float]:
+            return self._answer(register, now, questions.at_most(probes, first, reference))
 
-    def effects(self, register: Register, now: float, reference: int) -> tuple[Floats, Floats]:
-        self.lead(register, now, 1 << reference)
-        sheet = self._latest_sheet[:, : self.prior.arms]
-        weights = normalised(self._latest_sheet[POINT, WEIGHT])
-        means = sheet[MEAN] - sheet[MEAN, reference]
-        mean = means @ weights
-        variance = (means**2 + sheet[VARIANCE] + sheet[VARIANCE, reference]) @ weights - mean**2
-        variance[reference] = 0.0
-        return mean, np.sqrt(variance)
+        found = with_intervals(mean, sd, distribution)
+        return found.negated() if self._is_wanted else found
 
-    def find_mode(self, register: Register, now: float) -> None:
-        """Leave the likelihood in `terms`, and its mode and curvature in `fit`."""
-        self._attach(register)
-        points, sheet, _ = self._tiers[0]
-        self._run(points, sheet, register.size, now, 0, 0.0, math.inf)
+    def approximation(self, register: Register, now: float) -> tuple[Floats, Floats]:
+        integrator = self._attached(register)
+        integrator.find_mode(register.size, now)
+        return integrator.normal_approximation()
 
-    def _run(
-        self,
-        points: Floats,
-        sheet: Floats,
-        size: int,
-        now: float,
-        rivals: int,
-        least: float,
-        most: float,
-    ) -> list[float]:
-        self._latest_sheet = sheet
-        while not self._update(points, sheet, size, now, rivals, least, most):
-            self._lengthen_grid()
-        return self._answer.tolist()
+    def parameter_draws(
+        self, register: Register, now: float, count: int, random: np.random.Generator
+    ) -> Floats:
+        assert self._log_likelihood is not None
+        integrator, thetas, log_weights = self._attached(register), [], []
+        links = self._parameters(self._steps).links
+        for part in integrator.parts:
+            integrator.find_mode(register.size, now, part)
+            size = max(POINTS_PER_DRAW * count, 1024)
+            theta, log_weight = weighted_points(*integrator.normal_approximation(), size)
+            distance = theta - theta @ links.T - part.mean
+            log_prior = np.sum(part.constant) - 0.5 * np.square(distance) @ part.precision
+            thetas.append(theta)
+            log_weights.append(log_weight + log_prior + self._log_likelihood(register, now, theta))
+        return resampled(np.vstack(thetas), np.concatenate(log_weights), count, random)
 
-    def _bind(self) -> None:
-        """Fix the kernel's arguments that stay the same throughout a trial."""
-        fixed = self.prior, self.terms, self.fit, self._grid, self._answer, self._known
-        if self._entry_point is None:
-            self._entry_point = entry_point(
-                update, *fixed, *self._tiers[0][:2], 0, 0.0, 0, 0.0, 0.0
-            )
-        self._update = partial(self._entry_point, *fixed)
+    def omegas(self, register: Register, now: float) -> Floats:
+        """The isotonic model's ω for each pending patient, and 0 for everyone else."""
+        integrator = self._attached(register)
+        integrator.find_mode(register.size, now)
+        terms, omega = integrator.terms, np.zeros(register.size)
+        for first, end in zip(terms.start[1::2], terms.end[1::2], strict=True):
+            omega[terms.patient[first:end]] = terms.base[first:end] * (1 + terms.gain[first:end])
+        return omega
 
-    def _lengthen_grid(self) -> None:
-        nodes = 4 * self._grid.mass.shape[1]
-        if nodes * self.prior.arms > MOST_CELLS:
-            raise ConvergenceError(
-                "The posterior is too wide to tabulate. Narrow the priors, or check that they "
-                "suit the time unit and the scale of each covariate."
-            )
-        self._grid = workspace.make_grid(self.prior, self.terms, nodes)
-        self._bind()
+    def _answer(self, register: Register, now: float, asked: Floats) -> list[float]:
+        integrator = self._attached(register)
+        if len(integrator.parts) == 1:
+            return integrator.answer(asked, register.size, now)
+        return _mixed(list(integrator.by_part(asked, register.size, now)))
 
-    def _attach(self, register: Register) -> None:
-        covariates = register.covariates
-        if register.covariate_names != self._covariates:
-            columns = [register.covariate_names.index(name) for name in self._covariates]
-            covariates = covariates.take(columns, axis=1)
-        self._known = Known(register.arm, register.entry, register.time, register.event, covariates)
-        self._register = register
-        if len(self.terms.base) < len(register.arm) + 2 * self.prior.arms * WIDTH:
-            self.terms = workspace.make_terms(self.prior, len(register.arm))
-            self._grid = workspace.make_grid(self.prior, self.terms, self._grid.mass.shape[1])
-        self._bind()
+    def _attached(self, register: Register) -> Integrator:
+        """The integrator for as many periods as there have been, reading this register."""
+        regression = self._regression
+        steps = regression.steps(register) if regression.periods else 0
+        if register is self._register and steps == self._steps:
+            return self._integrators[steps]
+        if steps not in self._integrators:
+            self._integrators[steps] = Integrator(self._parameters(steps), *self._settings)
+        integrator, regressors = self._integrators[steps], regression.covariates(register)
+        if extra := integrator.prior.covariates - regressors.shape[1]:
+            # After the steps come the parameters that intercepts lie about, which no patient has.
+            stairs = regression.stairs(np.minimum(regression.period(register.entry), steps), extra)
+            regressors = np.hstack([regressors, stairs])
+        columns = register.arm, register.subgroup, register.entry, register.time, register.event
+        integrator.attach(Known(*columns, regressors))
+        self._register, self._steps = register, steps
+        return integrator
 
-    def _prior_frame(self) -> Floats:
-        shared = slice(self.prior.arms, None)
-        return np.vstack([np.diag(self.prior.precision[shared] ** -0.5), self.prior.mean[shared]])
 
-    def _tier(self, points: Floats, suffices: Callable[[float, float], bool]) -> _Tier:
-        return _Tier(points, self._blank_sheet(points), suffices)
+def _mixed(weighted: list[tuple[float, list[float]]]) -> list[float]:
+    """The average of several lists, each given with the logarithm of its weight."""
+    if len(weighted) == 1:
+        return weighted[0][1]
+    highest = max([log_weight for log_weight, _ in weighted])
+    total, sums = 0.0, [0.0] * len(weighted[0][1])
+    for log_weight, values in weighted:
+        weight = math.exp(log_weight - highest)
+        total += weight
+        for position, value in enumerate(values):
+            sums[position] += weight * value
+    return [value / total for value in sums]
 
-    def _blank_sheet(self, points: Floats) -> Floats:
-        return np.zeros((4, max(self.prior.arms, 3), points.shape[1]))
+
+@tight_kernel
+def _moments_of_gaps(sheet: Floats, first: int, reference: int, moments: Floats) -> None:
+    """For each arm in turn, the mean and the mean square of its intercept minus the reference's."""
+    highest = -math.inf
+    for point in range(sheet.shape[2]):
+        highest = max(highest, sheet[POINT, WEIGHT, point])
+    for arm in range(len(moments) // 2):
+        cell, total, gaps, squares = first + arm, 0.0, 0.0, 0.0
+        for point in range(sheet.shape[2]):
+            weight = math.exp(sheet[POINT, WEIGHT, point] - highest)
+            gap = sheet[MEAN, cell, point] - sheet[MEAN, reference, point]
+            variance = sheet[VARIANCE, cell, point] + sheet[VARIANCE, reference, point]
+            total += weight
+            gaps += weight * gap
+            squares += weight * (gap * gap + variance * (cell != reference))
+        moments[2 * arm], moments[2 * arm + 1] = gaps / total, squares / total

@@ -11,6 +11,7 @@ each death and one for the scores beneath them all, however many survivors there
 
 from artrial.base.arrays import Floats
 from artrial.base.kernels import step
+from artrial.base.ordering import sort_pairs
 from artrial.posterior.quadrature.pooling import add_deaths, mortality, plant
 from artrial.posterior.quadrature.terms import Known, follow_up, is_complete
 from artrial.posterior.quadrature.workspace import Prior, Terms
@@ -77,8 +78,8 @@ def _list_by_time(
         elif is_complete(now - known.entry[patient], window):
             work[DEATH_TIME, deaths], work[DEATH_SCORE, deaths] = time, work[SCORE, slot]
             deaths += 1
-    _sort(work[DEATH_TIME, :deaths], work[DEATH_SCORE])
-    _sort(work[PENDING_TIME, :pending], work[PENDING_SLOT])
+    sort_pairs(work[DEATH_TIME, :deaths], work[DEATH_SCORE])
+    sort_pairs(work[PENDING_TIME, :pending], work[PENDING_SLOT])
     return deaths, pending
 
 
@@ -88,7 +89,7 @@ def _count_levels(terms: Terms, arm: int, cuts: Floats) -> float:
     work = terms.scratch
     for death in range(len(cuts)):
         cuts[death] = work[DEATH_SCORE, death]
-    _sort(cuts, work[BELOW])
+    sort_pairs(cuts, work[BELOW])
     for level in range(len(cuts) + 1):
         work[PATIENTS, level] = 0
     for death in range(len(cuts)):
@@ -112,17 +113,3 @@ def _level(cuts: Floats, score: float) -> int:
         low += half * (cuts[low + half] <= score)
         count -= half
     return low + (cuts[low] <= score)
-
-
-@step
-def _sort(keys: Floats, companions: Floats) -> None:
-    """Shell's sort, which unlike numba's own needs no memory."""
-    gap = len(keys)
-    while gap > 1:
-        gap = max(gap * 4 // 9, 1) if gap > 12 else 1
-        for last in range(gap, len(keys)):
-            key, companion, place = keys[last], companions[last], last
-            while place >= gap and keys[place - gap] > key:
-                keys[place], companions[place] = keys[place - gap], companions[place - gap]
-                place -= gap
-            keys[place], companions[place] = key, companion

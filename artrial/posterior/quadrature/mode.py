@@ -34,7 +34,7 @@ LAST_STEP = 0.01
 
 
 @step
-def rough_intercept(deaths: float, exposure: Lanes, mean: float, precision: float) -> Lanes:
+def rough_intercept(deaths: float, exposure: Lanes, mean: Lanes, precision: float) -> Lanes:
     """Close to the a that maximises deaths·a - exposure·exp(a) - precision·(a - mean)²/2.
 
     The exact answer is a Lambert W function, here in Winitzki's approximation.
@@ -92,7 +92,7 @@ def guess_mode(terms: Terms, prior: Prior, fit: Fit) -> None:
                 widest = maximum(widest, score * score)
             deaths, everyone = rough_deaths(terms, arm), spread(total(exposure))
             theta[arm] = largest(
-                rough_intercept(deaths, everyone, prior.mean[arm], prior.precision[arm])
+                rough_intercept(deaths, everyone, spread(prior.mean[arm]), prior.precision[arm])
             )
         if largest(widest) < 60.0**2:
             return
@@ -189,11 +189,27 @@ def _expand(terms: Terms, prior: Prior, theta: Floats, fit: Fit) -> float:
         drift = min(theta[last] - prior.mean[last], 0.5) * prior.precision[last]
         curvature[last, last] = curvature[last, last] * shape + deaths - drift
 
-    for parameter in range(last + 1):
-        distance = theta[parameter] - prior.mean[parameter]
-        value -= 0.5 * prior.precision[parameter] * distance * distance
-        gradient[parameter] -= prior.precision[parameter] * distance
-        curvature[parameter, parameter] += prior.precision[parameter]
+    return value + _add_prior(prior, theta, fit)
+
+
+@step
+def _add_prior(prior: Prior, theta: Floats, fit: Fit) -> float:
+    gradient, curvature, arms = fit.vectors[GRADIENT], fit.curvature, prior.arms
+    value = 0.0
+    for parameter in range(len(theta)):
+        precision, distance = prior.precision[parameter], theta[parameter] - prior.mean[parameter]
+        linked = len(theta) - arms if parameter < len(prior.links) else 0
+        for row in range(linked):
+            distance -= prior.links[parameter, row] * theta[arms + row]
+        value -= 0.5 * precision * distance * distance
+        gradient[parameter] -= precision * distance
+        curvature[parameter, parameter] += precision
+        for row in range(linked):
+            pull = precision * prior.links[parameter, row]
+            gradient[arms + row] += pull * distance
+            curvature[arms + row, parameter] -= pull
+            for other in range(row + 1):
+                curvature[arms + row, arms + other] += pull * prior.links[parameter, other]
     return value
 
 
@@ -235,10 +251,10 @@ def _newton_move(prior: Prior, fit: Fit) -> float:
 
 
 @step
-def set_frame(prior: Prior, fit: Fit) -> None:
-    """Invert η's block of L, which is the factor of η's marginal precision."""
+def set_frame(prior: Prior, fit: Fit) -> float:
+    """Invert η's block of L, the factor of its marginal precision. Returns the log determinant."""
     lower, frame, arms = fit.curvature, fit.frame, prior.arms
-    shared = len(frame) - 1
+    shared, volume = len(frame) - 1, 0.0
     for column in range(shared):
         frame[shared, column] = fit.vectors[MODE, arms + column]
         for row in range(shared):
@@ -246,3 +262,5 @@ def set_frame(prior: Prior, fit: Fit) -> None:
             for inner in range(column, row):
                 entry -= lower[arms + row, arms + inner] * frame[inner, column]
             frame[row, column] = entry * lower[arms + row, arms + row]
+        volume += math.log(frame[column, column])
+    return volume

@@ -10,6 +10,7 @@ from artrial.base.errors import note
 from artrial.base.lanes import WIDTH
 from artrial.posterior.quadrature.rules import heavy_tailed_rule, log_heavy_tailed
 from artrial.posterior.quadrature.update import CHANCE, POINT, WEIGHT
+from artrial.posterior.sampled.importance import normalised
 
 #: The points in each round, and the standard error at which that round is the last.
 ROUNDS = (
@@ -26,7 +27,9 @@ ROUNDS = (
 )
 
 
-def refine(evaluate: Callable[[Floats], Floats], frame: Floats, prior_frame: Floats | None) -> None:
+def refine(
+    evaluate: Callable[[Floats], Floats], questions: int, frame: Floats, prior_frame: Floats | None
+) -> None:
     """Evaluate ever larger rules, moving `frame` after each to where it found the weight.
 
     With a `prior_frame`, half of each rule is spread over the prior, so that no weight is missed.
@@ -38,7 +41,7 @@ def refine(evaluate: Callable[[Floats], Floats], frame: Floats, prior_frame: Flo
             rule = _with_prior(rule, frame, prior_frame)
         sheet = evaluate(rule)
         weights = normalised(sheet[POINT, WEIGHT])
-        error = _standard_error(weights, sheet[CHANCE])
+        error = _standard_error(weights, sheet[CHANCE, :questions])
         effective_points = 1 / (weights @ weights)
         if error <= tolerance and effective_points >= min(0.6 * size, 1000):
             return
@@ -47,11 +50,6 @@ def refine(evaluate: Callable[[Floats], Floats], frame: Floats, prior_frame: Flo
         f"A posterior probability has a numerical standard error of {error:.2g}, because the "
         "priors are very wide for so few events. Narrow them, or use the pymc sampler."
     )
-
-
-def normalised(log_weights: Floats) -> Floats:
-    weights = np.exp(log_weights - log_weights.max())
-    return weights / weights.sum()
 
 
 def _with_prior(rule: Floats, frame: Floats, prior_frame: Floats) -> Floats:
@@ -63,7 +61,7 @@ def _with_prior(rule: Floats, frame: Floats, prior_frame: Floats) -> Floats:
     log_density = np.logaddexp(
         log_heavy_tailed(points), log_heavy_tailed(seen_from_prior) - np.linalg.slogdet(stretch)[1]
     )
-    return np.ascontiguousarray(np.vstack([points, -log_density]))
+    return np.ascontiguousarray(np.vstack([points, -log_density - math.log(rule.shape[1])]))
 
 
 def _standard_error(weights: Floats, chances: Floats) -> float:

@@ -6,6 +6,7 @@ that the points represent. The number of points is a multiple of the lane width.
 
 import functools
 import itertools
+import math
 
 import numpy as np
 
@@ -57,7 +58,8 @@ def _corners(dimensions: int) -> Floats:
 
 def _normal_rule(points: Floats, weights: Floats) -> Floats:
     """A rule for a normal density, padded to whole lanes with weightless points at the centre."""
-    rule = np.vstack([points, np.log(weights) + (points**2).sum(axis=0) / 2])
+    log_density = -((points**2).sum(axis=0) + len(points) * math.log(2 * math.pi)) / 2
+    rule = np.vstack([points, np.log(weights / weights.sum()) - log_density])
     padding = np.zeros((len(rule), -len(weights) % WIDTH))
     padding[-1] = -1000.0
     return np.hstack([rule, padding])
@@ -80,13 +82,17 @@ def heavy_tailed_rule(dimensions: int, size: int) -> Floats:
         half = ndtri(cube[:, 1:]) * np.sqrt(freedom / chdtri(freedom, cube[:, :1]))
         lanes.append(np.vstack([half, -half]).T)
     points = np.stack(lanes, axis=-1).reshape(dimensions, size)
-    return np.ascontiguousarray(np.vstack([points, -log_heavy_tailed(points)]))
+    return np.ascontiguousarray(np.vstack([points, -log_heavy_tailed(points) - math.log(size)]))
 
 
 def log_heavy_tailed(points: Floats) -> Floats:
-    """The log density of that t, up to a constant."""
-    freedom = _freedom(len(points))
-    return -(freedom + len(points)) / 2 * np.log1p((points**2).sum(axis=0) / freedom)
+    """The log density of that t."""
+    dimensions = len(points)
+    freedom = _freedom(dimensions)
+    power = (freedom + dimensions) / 2
+    constant = math.lgamma(power) - math.lgamma(freedom / 2)
+    constant -= dimensions / 2 * math.log(freedom * math.pi)
+    return constant - power * np.log1p((points**2).sum(axis=0) / freedom)
 
 
 def _freedom(dimensions: int) -> int:

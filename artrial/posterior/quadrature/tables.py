@@ -63,12 +63,12 @@ def place_eta(
             risk = exp(minimum(_score(terms, grid, slot), 500.0))
             store(grid.risk, slot, risk)
             exposure += risk * time_at_risk(terms.gain[slot])
+        expected = spread(prior.mean[arm])
+        for row in range(shared if len(prior.links) else 0):
+            expected += prior.links[arm, row] * load(grid.eta, row)
+        store(grid.expected, arm, expected)
         deaths = rough_deaths(terms, arm)
-        store(
-            grid.centre,
-            arm,
-            rough_intercept(deaths, exposure, prior.mean[arm], prior.precision[arm]),
-        )
+        store(grid.centre, arm, rough_intercept(deaths, exposure, expected, prior.precision[arm]))
     return value
 
 
@@ -87,8 +87,9 @@ def _conditional(
     """An arm's log density at the intercept a, with its slope and curvature."""
     rate = exp(a)
     hazard = minimum(rate * load(grid.exposure, arm), 1e100)
-    pull = prior.precision[arm] * (a - prior.mean[arm])
-    value = terms.deaths[arm] * a - hazard - 0.5 * pull * (a - prior.mean[arm])
+    distance = a - load(grid.expected, arm)
+    pull = prior.precision[arm] * distance
+    value = terms.deaths[arm] * a - hazard - 0.5 * pull * distance
     slope = terms.deaths[arm] - hazard - pull
     bend = hazard + prior.precision[arm]
     end = terms.end[2 * arm + 1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from artrial.base.arrays import Bools, Floats, Ints
 from artrial.base.kernels import step
 from artrial.base.lanes import WIDTH, Lanes, exp, load, log, maximum, minimum, spread, store, total
-from artrial.data.register import ROUNDING
+from artrial.data.ties import ROUNDING
 from artrial.posterior.quadrature.workspace import Prior, Terms
 
 
@@ -14,6 +14,7 @@ class Known(NamedTuple):
     """A register's columns, with the model's covariates only."""
 
     arm: Ints
+    subgroup: Ints
     entry: Floats
     time: Floats
     event: Bools
@@ -46,7 +47,8 @@ def _group_of(prior: Prior, known: Known, patient: int, now: float) -> int:
     """Under the isotonic model only those known to outlive the window are exposures."""
     time = follow_up(known, patient, now)
     outlived = time > prior.window if known.event[patient] else is_complete(time, prior.window)
-    return 2 * known.arm[patient] + (prior.window > 0 and not outlived)
+    arm = known.arm[patient] + prior.stride * known.subgroup[patient]
+    return 2 * arm + (prior.window > 0 and not outlived)
 
 
 @step

@@ -18,6 +18,7 @@ from artrial.base.lanes import (
 )
 from artrial.posterior.quadrature.isotonic import estimate_omega
 from artrial.posterior.quadrature.mode import find_mode, guess_mode, rough_deaths, set_frame
+from artrial.posterior.quadrature.questions import CELL, LEAST, MOST, RIVALS
 from artrial.posterior.quadrature.tables import (
     IMPOSSIBLE,
     centre_arms,
@@ -29,17 +30,19 @@ from artrial.posterior.quadrature.tables import (
 from artrial.posterior.quadrature.terms import Known, slots_of, sum_of_products, write_terms
 from artrial.posterior.quadrature.workspace import MODE, Fit, Grid, Prior, Terms
 
-# A sheet has one column for each point. These are its planes, each with one row for each arm...
+# A sheet has one column for each point. These are its planes: CHANCE has a row for each question,
+# MEAN and VARIANCE for each arm...
 CHANCE, MEAN, VARIANCE, POINT = range(4)
-# ... except POINT: the log weight, what it would be for a normal posterior, and the excess of the
+# ... and POINT has the log weight, what it would be for a normal posterior, and the excess of the
 # log posterior over that normal's.
 WEIGHT, NORMAL_WEIGHT, EXCESS = range(3)
-# The answer holds each arm's chance, and then these, counted from its end.
-PEAK, SPREAD, MISFIT = -3, -2, -1
+# The answer holds these, and then each question's chance. The marginal likelihood's logarithm is
+# PEAK + VOLUME + MASS, and the priors' constants.
+PEAK, VOLUME, MASS, SPREAD, MISFIT, CHANCES = range(6)
 
-#: In place of the number of patients: keep the terms and the frame of the last call.
-KEEP = -1
-
+# In place of the number of patients: keep the terms and the frame of the last call; or keep the
+# terms, and fit them under another prior.
+KEEP, REFIT = -1, -2
 FEW_OUTCOMES = 8
 #: The prior SD of a typical patient's score, beyond which a prior counts as wide.
 WIDE_PRIOR = 1.5
@@ -55,31 +58,28 @@ def update(
     known: Known,
     points: Floats,
     sheet: Floats,
+    questions: Floats,
     size: int,
     now: float,
-    rivals: int,
-    least: float,
-    most: float,
 ) -> bool:
-    """Answer `Posterior.lead` with one rule for η. False means that the grid was too short.
+    """Answer the questions with one rule for η. False means that the grid was too short.
 
     `points` has a column for each point: its standard coordinates, then the log of its weight
     over the rule's density.
     """
-    if size != KEEP:
+    if size >= 0:
         write_terms(terms, prior, known, size, now)
+    if size != KEEP:
         guess_mode(terms, prior, fit)
-        for refit in range(2 if prior.window else 1):
-            if refit:
+        for again in range(2 if prior.window and size != REFIT else 1):
+            if again:
                 estimate_omega(terms, prior, known, now, fit.vectors[MODE])
             answer[PEAK] = find_mode(terms, prior, fit)
-        set_frame(prior, fit)
+        answer[VOLUME] = set_frame(prior, fit)
     for first in range(0, points.shape[1], WIDTH):
-        if not _fill_sheet(
-            prior, terms, fit, grid, answer[PEAK], points, sheet, first, rivals, least, most
-        ):
+        if not _fill_sheet(prior, terms, fit, grid, answer[PEAK], points, sheet, first, questions):
             return False
-    _pool(prior.arms, sheet, answer)
+    _pool(len(questions), sheet, answer)
     if _is_uninformed(terms, prior):
         answer[MISFIT] = math.inf
     return True
@@ -95,9 +95,7 @@ def _fill_sheet(
     points: Floats,
     sheet: Floats,
     first: int,
-    rivals: int,
-    least: float,
-    most: float,
+    questions: Floats,
 ) -> bool:
     """Fill the sheet's columns for the eight points from `first` on."""
     shared = len(terms.regressors)
@@ -116,7 +114,11 @@ def _fill_sheet(
         return True
 
     # The least of many arms has a narrower density than any one of them.
-    spacing = 0.7 / (1 + prior.arms / 40) / math.sqrt(largest(if_positive(live, sharpest, 0.0)))
+    spacing = (
+        0.7
+        / (1 + (prior.stride or prior.arms) / 40)
+        / math.sqrt(largest(if_positive(live, sharpest, 0.0)))
+    )
     for arm in range(prior.arms):
         highest = tabulate(terms, prior, grid, arm, spacing, live)
         if grid.span[arm, 1] == 0:
@@ -125,16 +127,18 @@ def _fill_sheet(
         weight += log_area
         store(sheet, (MEAN, arm, first), if_positive(live, mean, 0.0))
         store(sheet, (VARIANCE, arm, first), if_positive(live, variance, 0.0))
-    for arm in range(prior.arms):
-        chance = lead(grid, arm, rivals, least / spacing, most / spacing)
-        store(sheet, (CHANCE, arm, first), if_positive(live, chance, 0.0))
+    for row in range(len(questions)):
+        arm, rivals = int(questions[row, CELL]), int(questions[row, RIVALS])
+        least, most = questions[row, LEAST] / spacing, questions[row, MOST] / spacing
+        chance = lead(grid, arm, rivals, least, most)
+        store(sheet, (CHANCE, row, first), if_positive(live, chance, 0.0))
     weight += load(points, (shared, first)) - peak
     store(sheet, (POINT, WEIGHT, first), if_positive(live, weight, IMPOSSIBLE))
     return True
 
 
 @step
-def _pool(arms: int, sheet: Floats, answer: Floats) -> None:
+def _pool(questions: int, sheet: Floats, answer: Floats) -> None:
     """Average over the points, and measure what the average's error grows with.
 
     SPREAD is how much the answer varies with η, and MISFIT how far η is from normal.
@@ -151,15 +155,16 @@ def _pool(arms: int, sheet: Floats, answer: Floats) -> None:
         normal_weights += weight
         misfit += weight * excess * excess
     answer[MISFIT] = math.sqrt(total(misfit) / total(normal_weights))
+    answer[MASS] = largest(highest) + math.log(total(weights))
     answer[SPREAD] = 0.0
-    for arm in range(arms):
+    for row in range(questions):
         moment, square = spread(0.0), spread(0.0)
         for first in blocks:
             weight = exp(load(sheet, (POINT, WEIGHT, first)) - largest(highest))
-            chance = load(sheet, (CHANCE, arm, first))
+            chance = load(sheet, (CHANCE, row, first))
             moment += weight * chance
             square += weight * chance * chance
-        answer[arm] = mean = min(max(total(moment) / total(weights), 0.0), 1.0)
+        answer[CHANCES + row] = mean = min(max(total(moment) / total(weights), 0.0), 1.0)
         variance = total(square) / total(weights) - mean * mean
         answer[SPREAD] = max(answer[SPREAD], math.sqrt(max(variance, 0.0)))
 

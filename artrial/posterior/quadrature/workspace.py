@@ -9,11 +9,17 @@ from artrial.base.lanes import WIDTH
 
 
 class Prior(NamedTuple):
-    """The model, for θ = (a_1 .. a_K, β_1 .. β_p[, log φ])."""
+    """The model, for θ = (a_1 .. a_K, β_1 .. β_p[, log φ]).
+
+    Here an arm is any group of patients with an intercept of its own, such as an arm within a
+    subgroup. Given η, the prior of a_k is normal about mean[k] + links[k] @ η.
+    """
 
     mean: Floats
     precision: Floats
+    links: Floats  #: with no rows if the priors are independent
     arms: int
+    stride: int  #: how far apart the subgroups' intercepts lie, or 0 if they are pooled
     covariates: int
     window: float  #: the isotonic model's T, or 0 for the Weibull model
     reference_time: float
@@ -59,6 +65,7 @@ class Grid(NamedTuple):
     span: Ints  #: by arm: its first node, and one past its last
     eta: Floats  #: the coefficient of each regressor
     exposure: Floats  #: by arm: Σ exp(score) over its exposures
+    expected: Floats  #: by arm: the prior mean
     centre: Floats  #: by arm: the conditional mode
     risk: Floats  #: by slot: exp(score), for the window terms
 
@@ -91,6 +98,7 @@ def make_grid(prior: Prior, terms: Terms, nodes: int) -> Grid:
         span=np.zeros((prior.arms, 2), dtype=np.int64),
         eta=_lanes(len(terms.regressors)),
         exposure=_lanes(prior.arms),
+        expected=_lanes(prior.arms),
         centre=_lanes(prior.arms),
         risk=_lanes(len(terms.base) if prior.window else 0),
     )

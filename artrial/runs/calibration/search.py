@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
+from collections.abc import Callable
 from statistics import NormalDist
+from typing import Any
 
 from artrial.base.errors import InputError, SpecError
-from artrial.runs.calibration.target import Target
+from artrial.decisions.looks import final_events
+from artrial.runs.calibration.target import SIZE, Target
 from artrial.truth.accrual import MOST_PATIENTS
 
 HALVINGS = 10
@@ -18,24 +22,37 @@ Estimates = dict[str, float]
 
 
 def smallest_size(target: Target, most: int | None) -> tuple[int, Estimates]:
-    """A size with the power in every scenario, where one patient fewer falls short."""
-    study = target.study
-    fewest = max(len(study.arms), *(design.allocation.burn_in for design in study.designs.values()))
-    most = min(most or REACH * study.accrual.patients, MOST_PATIENTS)
-    if most < fewest:
-        raise SpecError("max_patients", f"got {most}. The burn-in alone needs {fewest}.")
+    """A count of patients or events with the power in every scenario, where one fewer has not."""
+    study, design = target.study, target.study.designs[target.design]
+    events = final_events(design.follow_up)
+    if target.key == SIZE:
+        late = design.opens.patients.values() if design.opens else ()
+        fewest = max(
+            len(study.arms), design.allocation.burn_in, events or 0, *(size + 1 for size in late)
+        )
+        start, most = (
+            study.accrual.patients,
+            min(most or REACH * study.accrual.patients, MOST_PATIENTS),
+        )
+        what, remedy = "patients", "Raise --max-patients"
+        if most < fewest:
+            raise SpecError("max_patients", f"got {most}. The design needs {fewest} at least.")
+    else:
+        start, most = events or 1, study.accrual.patients
+        marks = [0, *target.changes(start).get("stopping.looks.events", ()), start]
+        fewest = math.ceil(start / min(b - a for a, b in itertools.pairwise(marks))) + 1
+        what, remedy = "events", "Raise accrual.patients"
     measure = functools.cache(target.measure)
 
     def power(size: int) -> float:
         return min(found.estimate for found in measure(size).values())
 
-    low, high = fewest - 1, min(max(study.accrual.patients, fewest), most)
+    low, high = fewest - 1, min(max(start, fewest), most)
     while power(high) < target.value:
         if high == most:
             raise InputError(
                 f"A power of {target.value:g} is out of reach: "
-                f"{most:,} patients give {power(most):.3f}. "
-                "Raise --max-patients, or lower the target."
+                f"{most:,} {what} give {power(most):.3f}. {remedy}, or lower the target."
             )
         low, high = high, min(2 * high, most)
     while high - low > 1:
@@ -57,22 +74,25 @@ def _interpolated(low: int, low_power: float, high: int, high_power: float, want
 
 
 def tune_threshold(
-    target: Target, limit: float, strict: float, lax: float
-) -> tuple[float, Estimates]:
-    """The value nearest to `lax` whose error is within `limit`, by bisection from `strict`."""
-    measure = functools.cache(target.measure)
+    target: Target, limit: float, strict: float, lax: float, value_at: Callable[[float], Any]
+) -> tuple[Any, Estimates]:
+    """The value nearest to `lax` whose error is within `limit`, by bisection from `strict`.
 
-    def error(value: float) -> float:
-        return max(found.estimate for found in measure(value).values())
+    `value_at` gives the key's value at a point between the two.
+    """
+    measure = functools.cache(lambda point: target.measure(value_at(point)))
+
+    def error(point: float) -> float:
+        return max(found.estimate for found in measure(point).values())
 
     if error(strict) > limit:
         raise InputError(
-            f"An error of {target.value:g} is out of reach: {target.key} = {strict:g} still gives "
-            f"{error(strict):.4f}. Tune another threshold, such as stopping.superiority."
+            f"An error of {target.value:g} is out of reach: the strictest {target.key} still gives "
+            f"{error(strict):.4f}. Tune another of the design's thresholds."
         )
     if error(lax) <= limit:
         strict = lax
     for _ in range(HALVINGS if strict != lax else 0):
         middle = round((strict + lax) / 2, 6)
         strict, lax = (middle, lax) if error(middle) <= limit else (strict, middle)
-    return strict, {name: found.estimate for name, found in measure(strict).items()}
+    return value_at(strict), {name: found.estimate for name, found in measure(strict).items()}

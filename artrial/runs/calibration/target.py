@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from artrial.base.errors import InputError, SpecError, holding_notes, listing, suggest
+from artrial.decisions.looks import EventTarget, Looks
 from artrial.runs.simulation import simulate
 from artrial.study.study import Study
 
-SIZE = "accrual.patients"
+SIZE, EVENTS, SUPERIORITY = "accrual.patients", "follow_up.events", "stopping.superiority"
 
 
 class Measured(NamedTuple):
@@ -20,7 +21,7 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True)
 class Target:
-    study: Study
+    study: Study  #: as it is searched: with the one design, and any scenario that was made for it
     design: str
     scenarios: list[str]
     key: str  #: within the design, or SIZE
@@ -29,19 +30,33 @@ class Target:
     arm: str | None
     running: dict[str, Any]  #: workers, scheduler and progress
 
-    def changed(self, value: Any) -> Study:
-        """The study with the key set to this value."""
-        key = self.key if self.key == SIZE else f"designs.{self.design}.{self.key}"
-        return self.study.with_changes({key: value})
+    def changes(self, value: Any) -> dict[str, Any]:
+        """The keys that a value sets. Listed looks keep their shares of the final count."""
+        design, found = self.study.designs[self.design], {self.key: value}
+        looks = design.stopping and design.stopping.looks
+        if (
+            self.key == EVENTS
+            and isinstance(design.follow_up, EventTarget)
+            and isinstance(looks, Looks)
+            and isinstance(looks.events, tuple)
+        ):
+            found["stopping.looks.events"] = [
+                round(mark * value / design.follow_up.events) for mark in looks.events
+            ]
+        return found
+
+    def changed(self, value: Any, study: Study | None = None) -> Study:
+        """The study, or another with the same design, with the key set to this value."""
+        prefix = "" if self.key == SIZE else f"designs.{self.design}."
+        return (study or self.study).with_changes(
+            {prefix + key: new for key, new in self.changes(value).items()}
+        )
 
     def measure(self, value: Any, seed: int | None = None) -> dict[str, Measured]:
         """The metric in each scenario. Every candidate meets the same patients, unless reseeded."""
         with holding_notes():
             study = self.changed(value)
-            results = simulate(
-                study, seed=seed, designs=self.design, scenarios=self.scenarios, **self.running
-            )
-            summary = results.summary()
+            summary = simulate(study, seed=seed, scenarios=self.scenarios, **self.running).summary()
         return {name: self._pick(summary[summary["scenario"] == name]) for name in self.scenarios}
 
     def _pick(self, summary: Any) -> Measured:

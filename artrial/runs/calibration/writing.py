@@ -8,6 +8,7 @@ from typing import Any
 
 from artrial.base.errors import InputError, SpecError, listing, note
 from artrial.base.files import legible, write_whole
+from artrial.base.spec import Spec
 from artrial.runs.calibration.target import SIZE, Target
 from artrial.study.loading import parse_study, read_study_text
 
@@ -40,11 +41,12 @@ class StudyFile:
     def write(self, target: Target, value: Any) -> None:
         import tomlkit
 
-        *path, last = target.key.split(".")
-        table = self._document if target.key == SIZE else self._own_copy(target.design, path[0])
-        for name in path:
-            table = table[name]
-        table[last] = list(value) if isinstance(value, tuple) else value
+        for key, new in target.changes(value).items():
+            *path, last = key.split(".")
+            table = self._document if key == SIZE else self._own_copy(target.design, path[0])
+            for name in path:
+                table = table[name]
+            table[last] = _inline(new.to_dict() if isinstance(new, Spec) else new)
         text = tomlkit.dumps(self._document)
         before, after = parse_study(self._text, self._source), parse_study(text, self._destination)
         write_whole(self._destination, text.encode())
@@ -84,7 +86,7 @@ def _inline(value: Any) -> Any:
     import tomlkit
 
     if not isinstance(value, dict):
-        return value
+        return list(value) if isinstance(value, tuple) else value
     table = tomlkit.inline_table()
     table.update({key: _inline(item) for key, item in value.items()})
     return table

@@ -1,0 +1,114 @@
+"""Tests as evidence: one minus the one-sided p-value of an arm against the control."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import get_args
+
+import numpy as np
+
+from artrial.analysis.final import Analysis
+from artrial.analysis.survival.final import LogRank
+from artrial.analysis.survival.rank_tests import RankWeights
+from artrial.base.binding import bind
+from artrial.base.errors import holding_notes
+from artrial.data.estimates import contrast
+from artrial.data.register import Register
+from artrial.data.strata import strata_of
+from artrial.data.structure import Structure
+from artrial.decisions.evidence import Evidence
+from artrial.decisions.rank_score import Columns, rank_score
+
+
+class Significance(Evidence):
+    """In a trial with subgroups, each is tested by itself."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._arms, self._control = structure.arms, structure.reference
+        #: 1 if more events, sooner, are better, and -1 if they are worse.
+        self._sign = 1 if structure.endpoint.better == "higher" else -1
+
+    @abstractmethod
+    def scores(
+        self, register: Register, now: float, arms: list[int], margin: float, subgroup: int
+    ) -> list[float]:
+        """For each of the arms, by how many SEs it seems to beat the control by over the margin."""
+
+    def better(
+        self, register: Register, now: float, arms: list[int], margin: float, subgroup: int
+    ) -> list[float]:
+        found = [math.nan] * len(self._arms)
+        for arm, score in zip(
+            arms, self.scores(register, now, arms, margin, subgroup), strict=True
+        ):
+            found[arm] = 0.5 * math.erfc(-score * 0.5**0.5)
+        return found
+
+    def close(
+        self, register: Register, now: float, arms: list[int], margin: float, subgroup: int
+    ) -> list[float]:
+        """By two one-sided tests."""
+        above, beyond = (self.better(register, now, arms, at, subgroup) for at in (-margin, margin))
+        return [min(a, 1 - b) for a, b in zip(above, beyond, strict=True)]
+
+
+class RankTest(Significance):
+    """With a margin, it is the score test of that hazard ratio."""
+
+    def __init__(self, test: LogRank, structure: Structure) -> None:
+        super().__init__(structure)
+        self._strata = test.strata
+        self._settings = (
+            get_args(RankWeights).index(test.weights),
+            test.tie_correction,
+            self._control,
+        )
+        self._register: Register | None = None
+        self._work = np.empty((5, 0))
+
+    def scores(
+        self, register: Register, now: float, arms: list[int], margin: float, subgroup: int
+    ) -> list[float]:
+        if register is not self._register:
+            self._attach(register)
+        sign, ratio = self._sign, math.exp(self._sign * margin)
+        return [sign * self._score(arm, subgroup, register.size, float(now), ratio) for arm in arms]
+
+    def _attach(self, register: Register) -> None:
+        if self._work.shape[1] <= len(register.arm):
+            self._work = np.empty((5, len(register.arm) + 1))
+        stratum = strata_of(self._strata, register.covariate_names, register.covariates)
+        strata = int(stratum.max(initial=0)) + 1 if self._strata else 1
+        known = register.arm, register.entry, register.time, register.event, register.subgroup
+        fixed = Columns(*known, stratum, self._work), strata, *self._settings
+        self._score, self._register = bind(rank_score, fixed, 0, 0, 0, 0.0, 0.0), register
+
+
+class WaldTest(Significance):
+    """The estimate of a final analysis, a Cox model or the restricted mean, over its SE."""
+
+    def __init__(self, test: Analysis, structure: Structure) -> None:
+        super().__init__(structure)
+        self._test = test
+
+    def scores(
+        self, register: Register, now: float, arms: list[int], margin: float, subgroup: int
+    ) -> list[float]:
+        patients, control = register.patients(now), self._arms[self._control]
+        if register.structure.subgroups:
+            patients = patients.take(register.subgroup[: register.size] == subgroup)
+        with holding_notes(), np.errstate(all="ignore"):
+            found = self._test.run(patients, reference=control, seed=0)
+        scores = []
+        for arm in arms:
+            row = found.find(group=contrast(self._arms[arm], control))
+            benefit = self._sign * (
+                row.estimate if row.quantity == "log_hazard_ratio" else -row.estimate
+            )
+            scores.append((benefit - margin) / row.se if row.se > 0 else math.nan)
+        return scores
+
+
+def significance(test: Analysis, structure: Structure) -> Significance:
+    return RankTest(test, structure) if isinstance(test, LogRank) else WaldTest(test, structure)

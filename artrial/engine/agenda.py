@@ -1,0 +1,49 @@
+"""What is due in a trial: each item at a count, of the whole trial or of one arm, or at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from artrial.engine.ledger import TIME
+
+#: Takes the calendar time.
+Action = Callable[[float], None]
+
+
+class Agenda:
+    """`marks` and `next_time` always hold the earliest items, for `advance`."""
+
+    def __init__(self, arms: int) -> None:
+        self._everyone = arms
+        self.marks = np.empty((TIME, arms + 1))
+        self.clear()
+
+    def clear(self) -> None:
+        self._items: dict[tuple[int, int], list[tuple[float, Action]]] = {}
+        self.marks.fill(math.inf)
+        self.next_time = math.inf
+
+    def add(self, clock: int, mark: float, action: Action, arm: int | None = None) -> None:
+        """Of items that fall together, the one added first is taken first."""
+        column = self._everyone if arm is None or clock == TIME else arm
+        items = self._items.setdefault((clock, column), [])
+        items.append((mark, action))
+        if len(items) > 1:
+            items.sort(key=lambda item: item[0])
+        self._show(clock, column, items[0][0])
+
+    def take(self, clock: int, column: int) -> Action:
+        """Remove the item that has come due."""
+        items = self._items[clock, column]
+        _, action = items.pop(0)
+        self._show(clock, column, items[0][0] if items else math.inf)
+        return action
+
+    def _show(self, clock: int, column: int, mark: float) -> None:
+        if clock == TIME:
+            self.next_time = mark
+        else:
+            self.marks[clock, column] = mark

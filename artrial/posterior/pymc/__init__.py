@@ -1,0 +1,1 @@
+"""Models in PyMC: `compiled` for speed, `readable` for people, and `own` for a user's."""

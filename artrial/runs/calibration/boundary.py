@@ -1,0 +1,96 @@
+"""The boundary of the null hypothesis, where errors are likeliest: equal arms, or a margin."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from artrial.base.errors import InputError, SpecError
+from artrial.runs.cell import Cell
+from artrial.runs.judging import AT_MARGIN, PATIENTS, true_benefit
+from artrial.study.study import Study
+from artrial.truth.event_times import FAMILIES
+from artrial.truth.scenario import Scenario
+from artrial.truth.true_values import TrueValues
+
+_UNLESS_GIVEN = {"hazard_ratio": 1.0, "median_ratio": 1.0, "acceleration": 1.0, "consent": 1.0}
+_BY_COVARIATE = ("effects", "reference", "drift")
+
+
+def is_boundary(cell: Cell, margin: float) -> bool:
+    """Whether, in every subgroup, all arms and regimens are alike, or all lie at the margin."""
+    study, structure = cell.study, cell.study.structure
+    groups = [regimen.name for regimen in structure.regimens] or study.arms
+    for subgroup in range(len(structure.levels)):
+        values = TrueValues(study.world(cell.scenario), PATIENTS, subgroup=subgroup)
+        if margin:
+            benefits = (
+                true_benefit(cell, values, arm) for arm in study.arms if arm != study.control
+            )
+            found = all(abs(benefit - margin) <= AT_MARGIN * abs(margin) for benefit in benefits)
+        else:
+            found = all(values.are_alike(groups[0], group) for group in groups)
+        if not found:
+            return False
+    return True
+
+
+def with_boundary(cell: Cell, margin: float) -> tuple[Study, str]:
+    """The study with a scenario in which all arms are this one's control, and its name."""
+    study, scenario, name = cell.study, cell.study.scenarios[cell.scenario], "boundary"
+    while name in study.scenarios:
+        name += "_"
+    if all(type(family) in FAMILIES for family in scenario.families()):
+        try:
+            keys = _as_reference(study, scenario.to_dict())
+            made = Scenario(**_at_margin(study, keys, margin) if margin else keys)
+            study = study.with_changes(scenarios=study.scenarios | {name: made})
+        except SpecError:
+            pass
+        else:
+            if is_boundary(Cell(study, cell.design, name), margin):
+                return study, name
+    where = "every arm lies at the margin" if margin else "all arms are equal"
+    raise InputError(
+        f"A type I error is held where {where}. The study has no such scenario, and none can be "
+        f"made from {cell.scenario}. Add one."
+    )
+
+
+def _as_reference(study: Study, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Each table by arm or by path takes the reference arm's value throughout."""
+    structure, found = study.structure, dict(keys)
+    paths = [*structure.paths(0), *structure.paths(1)]
+    reference = study.arms[structure.reference]
+    for key, table in keys.items():
+        if not isinstance(table, dict) or key in _BY_COVARIATE:
+            continue
+        if key in ("dropout", "survival", "second_stage", "reporting_delay") or "family" in table:
+            found[key] = _as_reference(study, table)
+            continue
+        own = [
+            name
+            for name in (reference, *paths)
+            if name in table and name.split("/")[0] == reference.split("/")[0]
+        ]
+        value = table[own[0]] if own else _UNLESS_GIVEN.get(key, 0.0)
+        found[key] = dict.fromkeys(study.arms, value) if isinstance(value, dict) else value
+    return found
+
+
+def _at_margin(study: Study, keys: dict[str, Any], margin: float) -> dict[str, Any]:
+    step = margin if study.endpoint.better == "higher" else -margin
+    key = "probability" if study.endpoint.kind == "binary" else "hazard_ratio"
+
+    def moved(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {level: moved(value.get(level, 1.0)) for level in study.structure.levels}
+        return value + step if key == "probability" else value * math.exp(step)
+
+    value = keys.get(key, 1.0)
+    value = value[study.control] if isinstance(value, dict) else value
+    keys = {name: item for name, item in keys.items() if name != "median_ratio"}
+    return keys | {
+        key: {arm: value if arm == study.control else moved(value) for arm in study.arms}
+    }

@@ -1,0 +1,1 @@
+"""The operating characteristics, each defined here and nowhere else. See docs/metrics.md."""
