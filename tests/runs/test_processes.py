@@ -31,14 +31,19 @@ def start():
         process.kill()
 
 
-#: It has no `__main__` guard. Its own model spares each process the loading of numba.
+#: It has no `__main__` guard. Its own model spares each process the loading of numba, and
+#: with an analysis the first batches are small.
 SCRIPT = """
 import sys, artrial
 from tests.studies import small
 class Guesses(artrial.Model):
     def draws(self, patients, random):
         return random.normal(size=(20, 3))
-study = small(models={"m": Guesses()}, accrual={"patients": 15, "rate": 3, "per": "month"})
+class Nothing(artrial.Analysis):
+    def run(self, patients, *, reference, seed):
+        return artrial.Estimates(rows=[])
+accrual = {"patients": 15, "rate": 3, "per": "month"}
+study = small({"analyses": {"a": Nothing()}}, models={"m": Guesses()}, accrual=accrual)
 """
 RUN = """
 results = artrial.simulate(study, trials=int(sys.argv[1]), out=sys.argv[2], workers=2)
@@ -96,7 +101,7 @@ def test_two_scripts_with_no_main_guard_and_two_workers_each_share_a_folder(
     tmp_path, start, script
 ):
     (path, study), folder = script, tmp_path / "kept"
-    processes = [start(path, trials, folder) for trials in ("300", "200")]
-    assert [process.communicate(timeout=200)[0] for process in processes] == ["300\n", "200\n"]
-    assert len(pd.read_parquet(folder / "trials")) == 300
+    processes = [start(path, trials, folder) for trials in ("60", "40")]
+    assert [process.communicate(timeout=200)[0] for process in processes] == ["60\n", "40\n"]
+    assert len(pd.read_parquet(folder / "trials")) == 60
     assert_as_in_one_process(artrial.load_results(folder), study)
