@@ -95,17 +95,26 @@ def references(function: FunctionType, follows: Follows) -> Iterator[Reference]:
         elif names[0] in ("globals", "eval"):  # It may use anything.
             yield from (Reference(namespace, name, False) for name in contents(namespace))
         else:
-            yield from _walk(namespace, names)
+            yield from _walk(namespace, names, follows)
 
 
-def _walk(namespace: dict[str, Any], names: list[str]) -> Iterator[Reference]:
+def submodules(function: FunctionType) -> Iterator[ModuleType]:
+    """Each module along the function's dotted names, such as `scipy.stats`."""
+    for kind, *names in _paths(function.__code__):
+        found = _walk(function.__globals__, names, lambda module: True) if kind == "global" else ()
+        yield from (step.value for step in found if isinstance(step.value, ModuleType))
+
+
+def _walk(namespace: dict[str, Any], names: list[str], follows: Follows) -> Iterator[Reference]:
+    """Stops at a library, whose contents can depend on what has been used so far."""
     name, *rest = names
     if name in namespace:
         value = namespace[name]
-        goes_on = bool(rest) and isinstance(value, ModuleType) and rest[0] in vars(value)
+        is_followed = isinstance(value, ModuleType) and follows(home(value))
+        goes_on = is_followed and bool(rest) and rest[0] in vars(value)
         yield Reference(namespace, name, goes_on)
         if goes_on:
-            yield from _walk(vars(value), rest)
+            yield from _walk(vars(value), rest, follows)
 
 
 def _imported(package: str | None, follows: Follows, name: str, *items: str) -> Iterator[Reference]:
@@ -115,9 +124,9 @@ def _imported(package: str | None, follows: Follows, name: str, *items: str) -> 
             return
         __import__(name, fromlist=items)
         for item in items:
-            yield from _walk(sys.modules, [name, item])
+            yield from _walk(sys.modules, [name, item], follows)
         if not items:  # `import a.b` hands over all of `a`.
-            yield from _walk(sys.modules, [name.partition(".")[0]])
+            yield from _walk(sys.modules, [name.partition(".")[0]], follows)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from artrial.base.own_code import contents, home, is_own, references
+from artrial.base.own_code import contents, home, is_own, references, submodules
 
 #: How many runs' code a worker keeps unpacked, with whatever it has compiled or cached.
 RUNS_KEPT = 4
@@ -186,13 +186,9 @@ class _CodePickler(cloudpickle.Pickler):
         if not is_at_home or is_own(home(function)):  # A library's decorator stays in its library.
             module = self._stand_in(function.__globals__)
             for found in references(function, is_own):
-                value, namespace = found.value, found.namespace
-                if found.is_on_the_way and is_own(home(value)):
-                    value = self._stand_in(vars(value))
-                if _is_sent(namespace) or namespace is function.__globals__:
-                    held.append((self._stand_in(namespace), found.name, value))
-                elif isinstance(value, ModuleType):
-                    libraries.append(value)
+                value = self._stand_in(vars(found.value)) if found.is_on_the_way else found.value
+                held.append((self._stand_in(found.namespace), found.name, value))
+            libraries = [item for item in submodules(function) if not is_own(home(item))]
         blank = function.__code__, module, function.__closure__, libraries
         return _blank_function, blank, held, None, None, _fill
 
@@ -205,10 +201,6 @@ class _CodePickler(cloudpickle.Pickler):
             return super().reducer_override(value)
         finally:
             cloudpickle.unregister_pickle_by_value(module)
-
-
-def _is_sent(namespace: dict[str, Any]) -> bool:
-    return namespace is sys.modules or is_own(str(namespace.get("__name__", "")))
 
 
 def _generator(generator: Any) -> tuple[Any, ...]:

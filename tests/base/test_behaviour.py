@@ -122,6 +122,12 @@ def test_compiling_and_caching_change_nothing(modules):
     assert model.kept == 1 and fingerprint_of(model) == before
 
 
+def test_nor_does_what_a_library_has_loaded_so_far(modules, monkeypatch):
+    before = fingerprint(modules, body="np.loaded_on_first_use")
+    monkeypatch.setattr("numpy.loaded_on_first_use", len, raising=False)
+    assert fingerprint(modules, body="np.loaded_on_first_use") == before
+
+
 def test_an_installed_package_is_followed_only_if_it_defines_a_part(modules, monkeypatch):
     modules.folder /= "site-packages"
     modules.folder.mkdir()
