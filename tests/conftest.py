@@ -50,6 +50,12 @@ def pytest_configure(config):
 
 def pytest_addoption(parser):
     parser.addoption("--fuzz-cases", type=int, default=400, help="mutated studies to try")
+    parser.addoption("--random-studies", type=int, default=36, help="random studies to try")
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.module.__name__.endswith("test_properties") and "seed" in metafunc.fixturenames:
+        metafunc.parametrize("seed", range(metafunc.config.getoption("--random-studies")))
 
 
 @pytest.fixture

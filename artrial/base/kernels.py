@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
+from artrial.base.drafts import Drafting
 from artrial.base.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,12 +37,14 @@ def step(function: Function) -> Function:
             _nrt=False,
             error_model="numpy",
             forceinline=True,
+            no_rewrites=True,
+            pipeline_class=Drafting,
             no_cpython_wrapper=True,
             no_cfunc_wrapper=True,
         )(function),
     )
 
 
-def entry_point(compiled: Any, *examples: Any) -> Callable[..., Any]:
-    """A kernel's machine code for arguments exactly like these, without numba's check of types."""
-    return compiled.compile(tuple(numba.typeof(example) for example in examples))
+def as_step(function: Callable[..., Any]) -> None:
+    """Let kernels call a plain function, which Python can still run."""
+    register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)

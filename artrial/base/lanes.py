@@ -162,8 +162,17 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 _ROUNDER = 1.5 * 2.0**52
 _MANTISSA_BITS = 52
 _LOG_2 = math.log(2)
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(9, -1, -1))
-_ATANH_SERIES = tuple(2 / power for power in range(15, 0, -2))
+# (exp(x) - 1)/x at the Chebyshev points within ±log(2)/2; and 2·atanh(x)/x, in powers of x².
+_EXP_SERIES = (
+    1.0,
+    0.5000000047118,
+    0.16666666719,
+    0.04166635289673,
+    0.008333298482955,
+    0.001394110843701,
+    0.0001989927447329,
+)
+_ATANH_SERIES = tuple(2 / power for power in range(1, 15, 2))
 
 
 @intrinsic
@@ -188,15 +197,20 @@ def _exponent(_: Any, value: Any) -> Any:
 
 
 @step
+def _sextic(c: tuple[float, ...], x: Lanes) -> Lanes:
+    """A polynomial by Estrin's scheme, whose pairs of terms need not wait for each other."""
+    square = x * x
+    high = (c[4] + c[5] * x) + c[6] * square
+    return (c[0] + c[1] * x) + (c[2] + c[3] * x) * square + high * (square * square)
+
+
+@step
 def exp(x: Lanes) -> Lanes:
-    """The exponential, to 11 digits. Arguments beyond ±700 count as ±700."""
+    """The exponential, to 10 digits. Arguments beyond ±700 count as ±700."""
     x = minimum(maximum(x, -700.0), 700.0)
     rounded = x * (1 / _LOG_2) + _ROUNDER
     rest = x - (rounded - _ROUNDER) * _LOG_2
-    series = spread(0.0)
-    for coefficient in _EXP_SERIES:
-        series = series * rest + coefficient
-    return _times_power_of_two(series, rounded)
+    return _times_power_of_two(1.0 + rest * _sextic(_EXP_SERIES, rest), rounded)
 
 
 @step
@@ -206,10 +220,7 @@ def log(x: Lanes) -> Lanes:
     power = _exponent(x * math.sqrt(2))
     near_one = _times_power_of_two(x, _ROUNDER - power)
     ratio = (near_one - 1.0) / (near_one + 1.0)
-    series = spread(0.0)
-    for coefficient in _ATANH_SERIES:
-        series = series * (ratio * ratio) + coefficient
-    return power * _LOG_2 + ratio * series
+    return power * _LOG_2 + ratio * _sextic(_ATANH_SERIES, ratio * ratio)
 
 
 @step

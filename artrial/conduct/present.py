@@ -138,9 +138,9 @@ class Present:
         )
 
     def _new_trial(self) -> tuple[Trial, Committee]:
-        trial = Trial(self._protocol, self._source, make_monitor=Committee)
+        latest = self._protocol.policy.last_update(len(self.patients))
+        trial = Trial(self._protocol, self._source, make_monitor=Committee, first_update=latest)
         assert isinstance(trial.monitor, Committee)
-        trial.first_update = self._protocol.policy.last_update(len(self.patients))
         trial.monitor.is_listening = bool(
             self._protocol.stopping or self._protocol.design.is_platform
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from artrial.base.arrays import Bools, Floats
@@ -39,3 +40,15 @@ class Cohort(NamedTuple):
             None if delay is None else delay[rows],
             second and SecondStage(*(column[rows] for column in second)),
         )
+
+    def split(self, trials: int) -> Iterator[Cohort]:
+        """The cohorts of several trials of one size, which lie one after another."""
+
+        def by_trial(column: Any) -> Any:
+            if column is None:
+                return [None] * trials
+            if isinstance(column, SecondStage):
+                return map(SecondStage, *map(by_trial, column))
+            return column.reshape(trials, len(column) // trials, *column.shape[1:])
+
+        return map(Cohort, *map(by_trial, self))

@@ -7,6 +7,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Annotated, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from artrial.base.arguments import listed
@@ -30,13 +31,11 @@ from artrial.base.spec import (
     one_of,
     variants,
 )
-from artrial.decisions.limits import share_within
+from artrial.decisions.limits import Recipe, adapt
 
 #: Takes γ, the positions of the open arms and the number enrolled. Gives every arm's share.
 Shares = Callable[[list[float], list[int], int], list[float]]
 
-#: Below this, γ is beyond what any sampler resolves; a power or a cap must not magnify its noise.
-LEAST_GAMMA = 1e-6
 #: The largest block, as a multiple of what all the sizes have in common.
 MOST_UNITS = 50
 
@@ -206,54 +205,43 @@ class Adaptive(BuiltInRule):
         return self.update if isinstance(self.update, int) else int(self.update == "every_patient")
 
     def shares(self, setting: Setting) -> Shares:
-        if self.power == 1 and not (self.min or self.max or self.fixed or self.control):
-            return lambda prob_best, active, enrolled: prob_best
-        floors = by_arm(self.min, setting.arms, "min", 0.0)
-        caps = by_arm(self.max, setting.arms, "max", 1.0)
-        self._check(setting, floors, caps)
-        fixed_shares, control = self._fixed_shares(setting), setting.control
+        recipe, arms = self.recipe(setting), range(len(setting.arms))
 
         def shares(prob_best: list[float], active: list[int], enrolled: int) -> list[float]:
-            result = fixed_shares(active)
-            free = [arm for arm in active if not result[arm]]
-            if not free:
-                return [share / sum(result) for share in result]
-            gammas = {arm: max(prob_best[arm], LEAST_GAMMA) for arm in free}
-            if self.control == "match":
-                rivals = [max(prob_best[arm], LEAST_GAMMA) for arm in active if arm != control]
-                gammas[control or 0] = max(rivals, default=1.0)
-            power = enrolled / (2 * setting.patients) if self.power == "n/2N" else self.power
-            top = max(gammas.values())
-            weights = [max((gamma / top) ** power, 1e-200) for gamma in gammas.values()]
-            limits = [floors[arm] for arm in free], [caps[arm] for arm in free]
-            left = max(1 - sum(result), 0.0)
-            for arm, share in zip(free, share_within(left, weights, *limits), strict=True):
-                result[arm] = share
-            return result if left else [share / sum(result) for share in result]
+            found, is_open = np.empty(len(arms)), np.isin(arms, active).astype(float)
+            adapt(recipe, is_open, found, np.array(prob_best), enrolled)
+            return found.tolist()
 
         return shares
 
-    def _fixed_shares(self, setting: Setting) -> Callable[[list[int]], list[float]]:
-        """Each open arm's share where that does not depend on γ, and otherwise 0."""
-        fixed = by_arm(self.fixed, setting.arms, "fixed", 0.0)
+    def recipe(self, setting: Setting) -> Recipe:
+        """Raises SpecError if the rule does not suit the setting."""
+        arms, control = setting.arms, setting.control or 0
+        floors, caps = by_arm(self.min, arms, "min", 0.0), by_arm(self.max, arms, "max", 1.0)
+        fixed = by_arm(self.fixed, arms, "fixed", 0.0)
+        if self.control is not None and setting.control is None:
+            raise SpecError("control", 'needs a control arm. Add control = "..." to the study.')
+        if self.control is not None and fixed[control]:
+            raise SpecError("control", "is also given a share under fixed. Keep one of them.")
+        if self.control not in (None, "match"):
+            square_root = 1 / (1 + math.sqrt(len(arms) - 1))
+            fixed[control] = square_root if self.control == "sqrt" else self.control
+        self._check_limits(arms, floors, caps, fixed)
+        return Recipe(
+            is_plain=self.power == 1 and not (self.min or self.max or self.fixed or self.control),
+            power=0.0 if isinstance(self.power, str) else float(self.power),
+            power_per_patient=(self.power == "n/2N") / (2 * setting.patients),
+            floors=np.array(floors, float),
+            caps=np.array(caps, float),
+            fixed=np.array(fixed, float),
+            square_root=control if self.control == "sqrt" else -1,
+            matched=control if self.control == "match" else -1,
+            weights=np.empty(len(arms)),
+        )
 
-        def fixed_shares(active: list[int]) -> list[float]:
-            shares = [share if arm in active else 0.0 for arm, share in enumerate(fixed)]
-            if setting.control is not None and self.control not in (None, "match"):
-                square_root = 1 / (1 + math.sqrt(len(active) - 1))
-                shares[setting.control] = square_root if self.control == "sqrt" else self.control
-            return shares
-
-        return fixed_shares
-
-    def _check(self, setting: Setting, floors: list[float], caps: list[float]) -> None:
-        arms = setting.arms
-        if self.control is not None:
-            if setting.control is None:
-                raise SpecError("control", 'needs a control arm. Add control = "..." to the study.')
-            if arms[setting.control] in self.fixed:
-                raise SpecError("control", "is also given a share under fixed. Keep one of them.")
-        fixed = self._fixed_shares(setting)(list(range(len(arms))))
+    def _check_limits(
+        self, arms: tuple[str, ...], floors: list[float], caps: list[float], fixed: list[float]
+    ) -> None:
         for key in ("min", "max"):
             limits = getattr(self, key)
             for arm in limits if isinstance(limits, dict) else ():

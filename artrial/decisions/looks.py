@@ -67,14 +67,18 @@ class Looks(Spec):
     def schedule(self) -> tuple[float, ...] | Regular:
         return getattr(self, self.clock)
 
-    def marks(self, patients: int, final_events: int | None = None) -> Iterator[float]:
-        """The count or time of each look. Regular counts stop short of the trial's last."""
-        schedule, clock = self.schedule, self.clock
+    def mark(self, number: int, patients: int, final_events: int | None) -> float:
+        """A look's count or time, or infinity. Regular counts stop short of the trial's last."""
+        schedule = self.schedule
         if not isinstance(schedule, Regular):
-            return iter(schedule)
-        marks = (schedule.first + look * schedule.every for look in itertools.count())
-        end = {"times": math.inf, "events": final_events or patients}.get(clock, patients)
-        return itertools.takewhile(lambda mark: mark < end, marks)
+            return schedule[number] if number < len(schedule) else math.inf
+        mark = schedule.first + number * schedule.every
+        end = {"times": math.inf, "events": final_events or patients}.get(self.clock, patients)
+        return mark if mark < end else math.inf
+
+    def marks(self, patients: int, final_events: int | None = None) -> Iterator[float]:
+        each = (self.mark(number, patients, final_events) for number in itertools.count())
+        return itertools.takewhile(math.isfinite, each)
 
     def describe(self, unit: str) -> str:
         what = {"outcomes": "known outcomes", "times": unit}.get(self.clock, self.clock)

@@ -21,9 +21,8 @@ CHANCES, MARGINAL = range(2)
 class Lottery(NamedTuple):
     table: Floats
     restart: Ints  #: by subgroup: the patient with whom its blocks last began afresh
-    lengths: (
-        Floats  #: the chance that a block is 1, 2, ... units long; empty if there are no blocks
-    )
+    #: The chance that a block is 1, 2, ... units long; empty if there are no blocks.
+    lengths: Floats
     burn_in: int
     subgroup: Ints  #: by patient
     stratum: Ints  #: by patient; it tells subgroups apart too
@@ -41,42 +40,40 @@ def deal(
     If arms are `given`, those are taken, and one that the design could not give has a chance of 0.
     The earlier patients are passed again, to find where their blocks stand.
     """
-    has_blocks = len(lottery.lengths) > 0
+    has_blocks, is_random = len(lottery.lengths) > 0, len(lottery.lengths) > 1
     begin = 0 if first < lottery.burn_in else lottery.burn_in if has_blocks else first
     for patient in range(begin if first < end else end, end):
         subgroup, stratum = lottery.subgroup[patient], lottery.stratum[patient]
         is_burn_in = patient < lottery.burn_in
         in_block = is_burn_in or has_blocks
-        if in_block and patient in (begin, lottery.burn_in):
+        if in_block and (patient == begin or patient == lottery.burn_in):
             _clear(lottery, is_burn_in)
         if patient < lottery.restart[subgroup]:
             continue
-        if in_block:
-            _block_chances(lottery, subgroup, stratum, is_burn_in)
-        else:
+        if not in_block:
             for each in range(lottery.table.shape[2]):
                 share = lottery.table[SHARES, subgroup, each]
                 lottery.latest[CHANCES, each] = lottery.latest[MARGINAL, each] = share
+        elif patient >= first or is_random:
+            _block_chances(lottery, subgroup, stratum, is_burn_in)
         if patient >= first:
-            drawn = (
-                given[patient]
-                if len(given)
-                else _draw_arm(lottery.latest[CHANCES], uniform[patient])
-            )
+            drawn = _draw_arm(lottery.latest[CHANCES], uniform[patient])
+            drawn = given[patient] if len(given) else drawn
             is_possible = lottery.latest[CHANCES, drawn] > 0
             arm[patient], chance[patient] = drawn, lottery.latest[MARGINAL, drawn] * is_possible
+        if is_random:
+            _learn_endings(lottery, subgroup, stratum, is_burn_in, arm[patient])
         if in_block:
-            _take_place(lottery, subgroup, stratum, is_burn_in, arm[patient])
+            lottery.taken[stratum, arm[patient]] += 1
+            lottery.taken[stratum, -1] += 1
 
 
 def draw_arm(chances: Floats, uniform: float) -> int:
     """The arm that a uniform number picks. An arm with no chance is never picked."""
     picked = 0
     for arm in range(len(chances)):
-        if chances[arm] > 0:
-            picked, uniform = arm, uniform - chances[arm]
-            if uniform < 0:
-                break
+        picked = arm if (chances[arm] > 0) & (uniform >= 0) else picked
+        uniform -= chances[arm]
     return picked
 
 
@@ -104,55 +101,62 @@ def _places(lottery: Lottery, subgroup: int, arm: int, is_burn_in: bool) -> floa
 
 
 @step
-def _unit(lottery: Lottery, subgroup: int, is_burn_in: bool) -> int:
+def _unit(lottery: Lottery, subgroup: int, is_burn_in: bool) -> float:
     size = 0.0
     for arm in range(lottery.table.shape[2]):
         size += _places(lottery, subgroup, arm, is_burn_in)
-    return max(int(size), 1)
+    return max(size, 1.0)
 
 
 @step
 def _empty(
     lottery: Lottery, subgroup: int, stratum: int, is_burn_in: bool, units: int, arm: int
-) -> tuple[float, float]:
-    """If the block ends after this many units in all: an arm's empty places, and everyone's.
+) -> float:
+    """An arm's empty places, if the block ends after this many units in all.
 
     Counting from the first block also mends any imbalance that a real trial has met.
     """
-    own, everyone = 0.0, 0.0
-    for each in range(lottery.table.shape[2]):
-        places = units * _places(lottery, subgroup, each, is_burn_in)
-        empty = max(places - lottery.taken[stratum, each], 0.0)
-        own, everyone = empty if each == arm else own, everyone + empty
-    return own, max(everyone, 1.0)
+    places = units * _places(lottery, subgroup, arm, is_burn_in)
+    return max(places - lottery.taken[stratum, arm], 0.0)
+
+
+@step
+def _all_empty(
+    lottery: Lottery, subgroup: int, stratum: int, is_burn_in: bool, units: int
+) -> float:
+    places = 0.0
+    for arm in range(lottery.table.shape[2]):
+        places += _empty(lottery, subgroup, stratum, is_burn_in, units, arm)
+    return max(places, 1.0)
 
 
 @step
 def _block_chances(lottery: Lottery, subgroup: int, stratum: int, is_burn_in: bool) -> None:
     arms, unit = lottery.table.shape[2], _unit(lottery, subgroup, is_burn_in)
-    done = int(lottery.taken[stratum, arms]) // unit
+    done = int(lottery.taken[stratum, arms] / unit)
     for arm in range(arms):
-        chance = 0.0
-        for more in range(lottery.endings.shape[1]):
-            if lottery.endings[stratum, more] > 0:
-                own, everyone = _empty(lottery, subgroup, stratum, is_burn_in, done + 1 + more, arm)
-                chance += lottery.endings[stratum, more] * own / everyone
-        lottery.latest[CHANCES, arm] = chance
+        lottery.latest[CHANCES, arm] = 0.0
         lottery.latest[MARGINAL, arm] = _places(lottery, subgroup, arm, is_burn_in) / unit
+    for more in range(lottery.endings.shape[1]):
+        ending, units = lottery.endings[stratum, more], done + 1 + more
+        everyone = _all_empty(lottery, subgroup, stratum, is_burn_in, units)
+        for arm in range(arms):
+            own = _empty(lottery, subgroup, stratum, is_burn_in, units, arm)
+            lottery.latest[CHANCES, arm] += ending * own / everyone
 
 
 @step
-def _take_place(lottery: Lottery, subgroup: int, stratum: int, is_burn_in: bool, arm: int) -> None:
-    arms, longest = lottery.table.shape[2], lottery.endings.shape[1]
-    if longest > 1:
-        endings, unit = lottery.endings[stratum], _unit(lottery, subgroup, is_burn_in)
-        done, within = divmod(int(lottery.taken[stratum, arms]), unit)
-        for more in range(longest if lottery.latest[CHANCES, arm] > 0 else 0):  # Bayes's rule
-            own, everyone = _empty(lottery, subgroup, stratum, is_burn_in, done + 1 + more, arm)
-            endings[more] *= own / everyone / lottery.latest[CHANCES, arm]
-        ended = endings[0]
-        for more in range(longest if within == unit - 1 else 0):
-            going_on = endings[more + 1] if more + 1 < longest else 0.0
-            endings[more] = going_on + ended * _length_chance(lottery, more, is_burn_in)
-    lottery.taken[stratum, arm] += 1
-    lottery.taken[stratum, arms] += 1
+def _learn_endings(
+    lottery: Lottery, subgroup: int, stratum: int, is_burn_in: bool, arm: int
+) -> None:
+    """By Bayes's rule, from the arm that was given. A unit's last place may end its block."""
+    endings, unit = lottery.endings[stratum], _unit(lottery, subgroup, is_burn_in)
+    done = int(lottery.taken[stratum, -1] / unit)
+    for more in range(len(endings) if lottery.latest[CHANCES, arm] > 0 else 0):
+        own = _empty(lottery, subgroup, stratum, is_burn_in, done + 1 + more, arm)
+        everyone = _all_empty(lottery, subgroup, stratum, is_burn_in, done + 1 + more)
+        endings[more] *= own / everyone / lottery.latest[CHANCES, arm]
+    ended = endings[0]
+    for more in range(len(endings) if lottery.taken[stratum, -1] + 1 == (done + 1) * unit else 0):
+        going_on = endings[more + 1] if more + 1 < len(endings) else 0.0
+        endings[more] = going_on + ended * _length_chance(lottery, more, is_burn_in)

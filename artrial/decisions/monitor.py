@@ -69,6 +69,8 @@ class Monitor:
 
     @property
     def outcome(self) -> Outcome | None:
+        if len(self.standings) == 1:
+            return self.standings[0].outcome
         outcomes = {standing.outcome for standing in self.standings}
         if None in outcomes:
             return None
@@ -87,7 +89,7 @@ class Monitor:
         for standing in self.contests:
             if standing.outcome:
                 continue
-            arms = [each for each in standing.undecided if arm in (None, each)]
+            arms = standing.undecided.copy() if arm is None else [arm] * (arm in standing.undecided)
             if number is not None and standing.new:
                 arms = [each for each in arms if each not in standing.new]
             if arms and self.charter.keeps_record and (terms := self.charter.terms):
@@ -96,8 +98,10 @@ class Monitor:
                 )
                 self.hold(occasion, events)
                 arms = occasion.arms
-            for each in arms if number is None and not standing.outcome else ():
-                standing.decide(each, register.size, now)
+            if number is None and arm is None:
+                standing.undecided.clear()
+            elif number is None and arms and not standing.outcome:
+                standing.decide(arms[0], register.size, now)
             standing.conclude()
         if self.charter.first_arms:
             self._follow_regimens(register.size, now)
@@ -108,11 +112,13 @@ class Monitor:
         for arm in set(standing.remaining) - {first_arms[regimen] for regimen in contest.remaining}:
             standing.drop(arm, "inferiority", patients, now)
         standing.winners = sorted({first_arms[regimen] for regimen in contest.winners})
-        standing.outcome = contest.outcome
+        if contest.outcome:
+            standing.end(contest.outcome)
 
     def hold(self, occasion: Occasion, events: int) -> None:
         """Apply the rules, and record what they saw."""
-        standing, judged, predicted = occasion.standing, occasion.arms, tuple[float, ...]()
+        standing, judged = occasion.standing, occasion.arms
+        predicted: tuple[float, ...] = ()
         earlier = len(standing.winners)
         if standing.control is not None:
             occasion.lead()  # For every arm, before any leaves.

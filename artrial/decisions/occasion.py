@@ -58,10 +58,10 @@ class Occasion:
     def lead(self) -> list[float]:
         """What superiority and inferiority are judged by, with 0 for an arm that is not judged."""
         if self._lead is None:
-            found, arms = self.better(self.terms.margin), self.arms
-            self._lead = [
-                min(chance, 1.0) if arm in arms else 0.0 for arm, chance in enumerate(found)
-            ]
+            found = self._weigh(self.terms.evidence.better, self.terms.margin)
+            self._lead = [0.0] * len(found)
+            for arm in self.arms:
+                self._lead[arm] = min(found[arm], 1.0)
         return self._lead
 
     def better(self, margin: float) -> list[float]:

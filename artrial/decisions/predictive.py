@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from artrial.base.arrays import Floats
-from artrial.base.binding import bind
+from artrial.base.binding import bind, packed
 from artrial.data.register import Register
 from artrial.data.ties import ROUNDING
 from artrial.decisions.completion import Ending, Sketch, complete
@@ -95,7 +95,7 @@ class Prediction:
         final.arm[:size] = known.arm[:size]
         sketch, curves = self._sketch(final), self._curves()
         rates = np.exp(np.clip(curves.log_rates, -600, 600), order="C")
-        fixed = sketch, self._ending(final.entry[-1]), curves.starts, float(curves.scale)
+        fixed = packed(sketch), self._ending(final.entry[-1]), curves.starts, float(curves.scale)
         finish = bind(complete, (*fixed, rates, np.ascontiguousarray(curves.shape)), 0)
 
         model = self._plan.model
@@ -107,7 +107,9 @@ class Prediction:
         lottery = self._randomizer.lottery
         lottery = lottery._replace(subgroup=final.subgroup, stratum=lottery.stratum[donors])
         uniform = np.zeros(total)
-        allocate = bind(deal, (lottery, uniform, NOT_GIVEN, final.arm, sketch.scratch), 0, 0)
+        allocate = bind(
+            deal, (packed(lottery), uniform, NOT_GIVEN, final.arm, sketch.scratch), 0, 0
+        )
 
         def succeeds(draw: int) -> bool:
             nonlocal final

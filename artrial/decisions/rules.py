@@ -35,10 +35,10 @@ class Rule(NamedTuple):
         while limit is not None and not occasion.is_settled:
             values, side = self.evidence(occasion, limit), self.side
             crossed = [arm for arm in occasion.arms if side * (min(values[arm], 1) - limit) > 0]
-            if not (
-                crossed
-                and self.action(occasion, sorted(crossed, key=lambda arm: -side * values[arm]))
-            ):
+            if not crossed:
+                return
+            crossed.sort(key=values.__getitem__, reverse=side == ABOVE)
+            if not self.action(occasion, crossed):
                 return
 
 
@@ -108,7 +108,7 @@ def _is_alone(occasion: Occasion, limit: float) -> list[float]:
 
 def _win(occasion: Occasion, arms: list[int]) -> None:
     occasion.standing.winners += sorted(arms)
-    occasion.standing.outcome = "superiority"
+    occasion.standing.end("superiority")
 
 
 def _graduate(occasion: Occasion, arms: list[int]) -> None:
@@ -132,7 +132,7 @@ def _drop_the_worst(occasion: Occasion, arms: list[int]) -> bool:
 
 def _end(outcome: Outcome) -> Action:
     def end(occasion: Occasion, arms: list[int]) -> None:
-        occasion.standing.outcome = outcome
+        occasion.standing.end(outcome)
 
     return end
 

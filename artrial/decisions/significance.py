@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
 from typing import get_args
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from artrial.analysis.final import Analysis
 from artrial.analysis.survival.final import LogRank
 from artrial.analysis.survival.rank_tests import RankWeights
-from artrial.base.binding import bind
+from artrial.base.binding import bind, packed
 from artrial.base.errors import holding_notes
 from artrial.data.estimates import contrast
 from artrial.data.register import Register
@@ -21,6 +20,11 @@ from artrial.decisions.evidence import Evidence
 from artrial.decisions.rank_score import Columns, rank_score
 
 
+def _evidence(score: float) -> float:
+    """From the number of SEs by which an arm seems to beat the control by over the margin."""
+    return 0.5 * math.erfc(-score * 0.5**0.5)
+
+
 class Significance(Evidence):
     """In a trial with subgroups, each is tested by itself."""
 
@@ -28,22 +32,6 @@ class Significance(Evidence):
         self._arms, self._control = structure.arms, structure.reference
         #: 1 if more events, sooner, are better, and -1 if they are worse.
         self._sign = 1 if structure.endpoint.better == "higher" else -1
-
-    @abstractmethod
-    def scores(
-        self, register: Register, now: float, arms: list[int], margin: float, subgroup: int
-    ) -> list[float]:
-        """For each of the arms, by how many SEs it seems to beat the control by over the margin."""
-
-    def better(
-        self, register: Register, now: float, arms: list[int], margin: float, subgroup: int
-    ) -> list[float]:
-        found = [math.nan] * len(self._arms)
-        for arm, score in zip(
-            arms, self.scores(register, now, arms, margin, subgroup), strict=True
-        ):
-            found[arm] = 0.5 * math.erfc(-score * 0.5**0.5)
-        return found
 
     def close(
         self, register: Register, now: float, arms: list[int], margin: float, subgroup: int
@@ -65,23 +53,28 @@ class RankTest(Significance):
             self._control,
         )
         self._register: Register | None = None
-        self._work = np.empty((5, 0))
+        self._work, self._no_strata = np.empty((5, 1)), np.zeros(0, np.int64)
 
-    def scores(
+    def better(
         self, register: Register, now: float, arms: list[int], margin: float, subgroup: int
     ) -> list[float]:
         if register is not self._register:
             self._attach(register)
-        sign, ratio = self._sign, math.exp(self._sign * margin)
-        return [sign * self._score(arm, subgroup, register.size, float(now), ratio) for arm in arms]
+        found, sign = [math.nan] * len(self._arms), self._sign
+        for arm in arms:
+            excess = self._score(arm, subgroup, register.size, now, math.exp(sign * margin))
+            found[arm] = _evidence(sign * excess)
+        return found
 
     def _attach(self, register: Register) -> None:
-        if self._work.shape[1] <= len(register.arm):
-            self._work = np.empty((5, len(register.arm) + 1))
-        stratum = strata_of(self._strata, register.covariate_names, register.covariates)
-        strata = int(stratum.max(initial=0)) + 1 if self._strata else 1
+        if len(self._no_strata) < (rows := len(register.arm)):
+            self._work, self._no_strata = np.empty((5, rows + 1)), np.zeros(rows, np.int64)
+        stratum, strata = self._no_strata, 1
+        if self._strata:
+            stratum = strata_of(self._strata, register.covariate_names, register.covariates)
+            strata = int(stratum.max(initial=0)) + 1
         known = register.arm, register.entry, register.time, register.event, register.subgroup
-        fixed = Columns(*known, stratum, self._work), strata, *self._settings
+        fixed = packed(Columns(*known, stratum, self._work)), strata, *self._settings
         self._score, self._register = bind(rank_score, fixed, 0, 0, 0, 0.0, 0.0), register
 
 
@@ -92,7 +85,7 @@ class WaldTest(Significance):
         super().__init__(structure)
         self._test = test
 
-    def scores(
+    def better(
         self, register: Register, now: float, arms: list[int], margin: float, subgroup: int
     ) -> list[float]:
         patients, control = register.patients(now), self._arms[self._control]
@@ -100,14 +93,14 @@ class WaldTest(Significance):
             patients = patients.take(register.subgroup[: register.size] == subgroup)
         with holding_notes(), np.errstate(all="ignore"):
             found = self._test.run(patients, reference=control, seed=0)
-        scores = []
+        evidence = [math.nan] * len(self._arms)
         for arm in arms:
             row = found.find(group=contrast(self._arms[arm], control))
             benefit = self._sign * (
                 row.estimate if row.quantity == "log_hazard_ratio" else -row.estimate
             )
-            scores.append((benefit - margin) / row.se if row.se > 0 else math.nan)
-        return scores
+            evidence[arm] = _evidence((benefit - margin) / row.se) if row.se > 0 else math.nan
+        return evidence
 
 
 def significance(test: Analysis, structure: Structure) -> Significance:

@@ -20,12 +20,14 @@ class Standing:
         self.control, self.subgroup = control, subgroup
         self.waiting = set(waiting)
         #: The arms that have opened and have not been dropped. One of these is selected.
-        self.remaining = [arm for arm in range(arms) if arm not in waiting]
+        self.remaining = sorted(set(range(arms)) - self.waiting) if waiting else list(range(arms))
         #: Those, but for the control, that are still to be judged.
-        self.undecided = [arm for arm in self.remaining if arm != control]
+        self.undecided = self.remaining.copy()
+        if control is not None:
+            self.undecided.remove(control)
         #: Those that take patients, while `is_enrolling`.
-        self.enrolling = list(self.remaining)
-        self.enrolling_set = arm_set(self.enrolling)
+        self.enrolling = self.remaining.copy()
+        self.enrolling_set = arm_set(self.enrolling) if waiting else (1 << arms) - 1
         #: Late arms that are in their own burn-in.
         self.new: set[int] = set()
         #: For each arm, how many patients had entered when it opened and when it closed.
@@ -37,11 +39,8 @@ class Standing:
         self.outcome: Outcome | None = None
         #: Whether the arms that take patients have changed since the shares were set.
         self.has_changed = False
-
-    @property
-    def is_enrolling(self) -> bool:
-        """A control is not enrolled by itself."""
-        return not self.outcome and len(self.enrolling) > (self.control is not None)
+        #: A control is not enrolled by itself, and nobody is once there is an outcome.
+        self.is_enrolling = len(self.enrolling) > (control is not None)
 
     @property
     def rivals(self) -> list[int]:
@@ -84,13 +83,17 @@ class Standing:
         if self.outcome or self.undecided or self.waiting:
             return
         if self.winners:
-            self.outcome = "superiority"
+            self.end("superiority")
         elif len(self.remaining) > (self.control is not None) or not self.dropped:
-            self.outcome = "inconclusive"
+            self.end("inconclusive")
         else:
             last = max(self.decided_at.values())
             reasons = {why for arm, why in self.dropped.items() if self.decided_at[arm] == last}
-            self.outcome = "equivalence" if reasons == {"equivalence"} else "futility"
+            self.end("equivalence" if reasons == {"equivalence"} else "futility")
+
+    def end(self, outcome: Outcome) -> None:
+        self.outcome, self.is_enrolling = outcome, False
 
     def _note_change(self) -> None:
         self.enrolling_set, self.has_changed = arm_set(self.enrolling), True
+        self.is_enrolling = not self.outcome and len(self.enrolling) > (self.control is not None)

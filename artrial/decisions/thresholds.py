@@ -26,12 +26,18 @@ class ByStage(Spec):
             raise SpecError((), "is empty. Give interim, final or both.")
         return self
 
+    def at(self, is_final: bool, events: Sequence[int], final_events: int) -> float | None:
+        return self.final if is_final else self.interim
+
 
 class Spending(Spec):
     """Lan and DeMets's spending of a one-sided error, by the share of the final events."""
 
     spending: SpendingFunction = Field(description='"obrien_fleming" or "pocock"')
     alpha: Annotated[Probability, Field(ge=1e-9, le=0.5)] = Field(description="the error to spend")
+
+    def at(self, is_final: bool, events: Sequence[int], final_events: int) -> float | None:
+        return spending_threshold(self.spending, self.alpha, tuple(events), final_events, is_final)
 
 
 def _table(value: Any) -> ByStage | Spending:
@@ -67,11 +73,7 @@ def at_look(
     if isinstance(threshold, tuple):
         value = threshold[-1 if number is None else number]
         return None if isinstance(value, str) else value
-    if isinstance(threshold, ByStage):
-        return threshold.final if number is None else threshold.interim
-    return spending_threshold(
-        threshold.spending, threshold.alpha, tuple(events), final_events or 1, number is None
-    )
+    return threshold.at(number is None, events, final_events or 1)
 
 
 def stated_values(threshold: Threshold) -> list[float]:

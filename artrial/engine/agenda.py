@@ -9,8 +9,10 @@ import numpy as np
 
 from artrial.engine.ledger import TIME
 
+#: A look that is to be held: its number, or None if it is final; and its arm, or None for all.
+Summons = tuple[int | None, int | None]
 #: Takes the calendar time.
-Action = Callable[[float], None]
+Action = Callable[[float], Summons | None]
 
 
 class Agenda:
@@ -18,11 +20,12 @@ class Agenda:
 
     def __init__(self, arms: int) -> None:
         self._everyone = arms
+        self._items: dict[tuple[int, int], list[tuple[float, Action]]] = {}
         self.marks = np.empty((TIME, arms + 1))
         self.clear()
 
     def clear(self) -> None:
-        self._items: dict[tuple[int, int], list[tuple[float, Action]]] = {}
+        self._items.clear()
         self.marks.fill(math.inf)
         self.next_time = math.inf
 

@@ -3,42 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
 from functools import partial
 
-from artrial.decisions.looks import EventTarget, Looks
+from artrial.decisions.looks import EventTarget
 from artrial.decisions.monitor import Monitor
-from artrial.engine.agenda import Agenda
-from artrial.engine.ledger import EVENTS, OUTCOMES, PATIENTS, TIME
+from artrial.engine.agenda import Agenda, Summons
+from artrial.engine.ledger import EVENTS, PATIENTS, TIME
 from artrial.engine.protocol import Protocol
 from artrial.engine.roster import Roster
 from artrial.engine.source import Source
-
-CLOCKS = {"patients": PATIENTS, "events": EVENTS, "outcomes": OUTCOMES, "times": TIME}
-#: Holds a look: takes the time, the look's number or None if it is final, and the arm or None.
-Hold = Callable[[float, int | None, int | None], None]
 
 
 class Calendar:
     """Keeps one trial's agenda. In a platform each arm has its own end; otherwise all share one."""
 
     def __init__(
-        self, protocol: Protocol, source: Source, roster: Roster, monitor: Monitor, hold: Hold
+        self, protocol: Protocol, source: Source, roster: Roster, monitor: Monitor
     ) -> None:
         self._protocol, self._source, self._roster = protocol, source, roster
-        self._monitor, self._hold = monitor, hold
+        self._monitor = monitor
         self.agenda = Agenda(len(protocol.arms))
         self.is_accruing = True
         self.opened_at: dict[int, float] = {}
         #: For each arm that has closed, or None for all: the latest time of its final analysis.
         self._ends: dict[int | None, float] = {}
-        self._is_platform = protocol.design.is_platform
 
-        if self._is_platform or protocol.has_own_looks:
+        if protocol.is_platform or protocol.has_own_looks:
             self._plan_arms()
-        if not protocol.has_own_looks:
-            self._plan_looks(None, 0.0)
-        if not self._is_platform:
+        if protocol.schedule and not protocol.has_own_looks:
+            self._plan_look(0, None, 0.0)
+        if not protocol.is_platform:
             self._plan_count(None)
         self.agenda.add(PATIENTS, source.planned, self.end_accrual)
 
@@ -49,7 +43,7 @@ class Calendar:
         self.is_accruing = False
         if not len(self._source.arms):  # A real trial's records may go on.
             self._roster.available = self._roster.register.size
-        if not self._is_platform:
+        if not self._protocol.is_platform:
             self._plan_end(None, now)
             return
         for arm in self.opened_at:
@@ -105,8 +99,8 @@ class Calendar:
     def _plan_arm(self, arm: int, now: float) -> None:
         self.opened_at[arm] = now
         if self._protocol.has_own_looks:
-            self._plan_looks(arm, now)
-        if self._is_platform:
+            self._plan_look(0, arm, now if self._protocol.clock == TIME else 0.0)
+        if self._protocol.is_platform:
             self._plan_count(arm)
             if largest := self._protocol.largest_sizes[arm]:
                 self.agenda.add(PATIENTS, largest, partial(self._close, arm), arm)
@@ -117,61 +111,53 @@ class Calendar:
                 standing.close(arm, self._roster.register.size)
             self._plan_end(arm, now)
 
-    def _plan_looks(self, arm: int | None, start: float) -> None:
-        protocol, looks = self._protocol, self._protocol.looks
-        if isinstance(looks, Looks):
-            marks = looks.marks(protocol.most_patients(arm), protocol.final_events)
-            clock = CLOCKS[looks.clock]
-            self._plan_look(clock, enumerate(marks), arm, start * (clock == TIME))
+    def _plan_look(self, number: int, arm: int | None, origin: float) -> None:
+        if (mark := self._protocol.mark_of_look(number, arm)) < math.inf:
+            look = partial(self._look, number, arm, origin)
+            self.agenda.add(self._protocol.clock, origin + mark, look, arm)
 
-    def _plan_look(
-        self, clock: int, marks: Iterator[tuple[int, float]], arm: int | None, origin: float
-    ) -> None:
-        def look(now: float) -> None:
-            if self._monitor.stopped_accrual or not self._is_undecided(arm):
-                return
-            # A calendar look that falls on the final analysis gives way to it.
-            if clock != TIME or now < self._ends.get(arm, math.inf) - self._source.instant:
-                self._plan_look(clock, marks, arm, origin)
-                self._hold(now, number, arm)
-
-        number, mark = next(marks, (0, math.inf))
-        if mark < math.inf:
-            self.agenda.add(clock, origin + mark, look, arm)
+    def _look(self, number: int, arm: int | None, origin: float, now: float) -> Summons | None:
+        """A calendar look that falls on the final analysis gives way to it."""
+        if self._monitor.stopped_accrual or not self._is_undecided(arm):
+            return None
+        if (
+            self._protocol.clock == TIME
+            and now >= self._ends.get(arm, math.inf) - self._source.instant
+        ):
+            return None
+        self._plan_look(number + 1, arm, origin)
+        return number, arm
 
     def _plan_count(self, arm: int | None) -> None:
         """Without a least follow-up, the count of events can end a trial that is still accruing."""
-        follow_up = self._protocol.design.follow_up
-        if isinstance(follow_up, EventTarget) and follow_up.min is None:
-            self.agenda.add(EVENTS, follow_up.events, partial(self._finish, arm), arm)
+        if (target := self._protocol.target) and target.min is None:
+            self.agenda.add(EVENTS, target.events, partial(self._finish, arm), arm)
 
     def _plan_end(self, arm: int | None, now: float) -> None:
-        follow_up, last = self._protocol.design.follow_up, self._roster.last_entry(arm)
-        last, soonest = now if last is None else last, max(now, self._source.lasts_until)
-        longest = follow_up.max if isinstance(follow_up, EventTarget) else follow_up
+        target, longest = self._protocol.target, self._protocol.most_follow_up
+        last, soonest = self._roster.last_entry(arm), max(now, self._source.lasts_until)
+        last = now if last is None else last
         self._ends[arm] = math.inf if longest is None else max(last + longest, soonest)
         if longest is not None:
             self.agenda.add(TIME, self._ends[arm], partial(self._finish, arm))
-        if isinstance(follow_up, EventTarget):
-            start = max(last + (follow_up.min or 0.0), now)
-            self.agenda.add(TIME, start, partial(self._await_count, arm, follow_up))
+        if target and (target.min is not None or self._roster.events_ever(arm) < target.events):
+            start = max(last + (target.min or 0.0), now)
+            self.agenda.add(TIME, start, partial(self._await_count, arm, target))
 
-    def _await_count(self, arm: int | None, target: EventTarget, now: float) -> None:
+    def _await_count(self, arm: int | None, target: EventTarget, now: float) -> Summons | None:
         if target.min is not None:
             self.agenda.add(EVENTS, target.events, partial(self._finish, arm), arm)
-        self._await_last_news(arm, target, now)
+        return self._await_last_news(arm, target, now)
 
-    def _await_last_news(self, arm: int | None, target: EventTarget, now: float) -> None:
+    def _await_last_news(self, arm: int | None, target: EventTarget, now: float) -> Summons | None:
         """The count may be out of reach. The analysis then falls when no more can be learnt."""
         last = max(self._roster.last_news(arm, target.max is not None), self._source.lasts_until)
-        if last <= now:
-            self._finish(arm, now)
-        elif last < math.inf:  # By then a second randomization may have brought later news.
+        if now < last < math.inf:  # By then a second randomization may have brought later news.
             self.agenda.add(TIME, last, partial(self._await_last_news, arm, target))
+        return self._finish(arm, now) if last <= now else None
 
-    def _finish(self, arm: int | None, now: float) -> None:
-        if self._is_undecided(arm):
-            self._hold(now, None, arm)
+    def _finish(self, arm: int | None, now: float) -> Summons | None:
+        return (None, arm) if self._is_undecided(arm) else None
 
     def _is_undecided(self, arm: int | None) -> bool:
         standings = self._monitor.standings

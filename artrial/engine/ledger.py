@@ -150,6 +150,16 @@ def know(ledger: Ledger, time: Floats, event: Bools, size: int, now: float, wait
 
 
 @tight_kernel
+def events_ever(ledger: Ledger, size: int, arm: int) -> int:
+    """How many of these patients will have the event: on one arm, or on any (-1)."""
+    count = 0
+    for patient in range(size):
+        own = ledger.arm[patient]
+        count += ledger.event[patient, own] & ((arm < 0) | (own == arm))
+    return count
+
+
+@tight_kernel
 def tally(ledger: Ledger, subgroup: Ints, size: int, now: float, counts: Ints) -> float:
     """Add up, by subgroup and arm, what has happened by now. Returns when its last report comes."""
     reported = now

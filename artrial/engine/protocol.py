@@ -6,17 +6,20 @@ import numpy as np
 
 from artrial.base.spec import by_arm
 from artrial.decisions.evidence import AgainstControl, AmongAll, Evidence
-from artrial.decisions.looks import Looks, final_events
+from artrial.decisions.looks import EventTarget, Looks, final_events, least_follow_up
 from artrial.decisions.monitor import Charter
 from artrial.decisions.occasion import Terms
 from artrial.decisions.randomizer import Policy
 from artrial.decisions.rules import rules_of
+from artrial.engine.ledger import EVENTS, OUTCOMES, PATIENTS, TIME
 from artrial.engine.second_stage import SecondProtocol
 from artrial.posterior.forms import Sampler, posterior_of, require_sampler
 from artrial.posterior.models.built_in import BuiltIn, OneStage
 from artrial.posterior.posterior import FittedPosterior
 from artrial.posterior.regimens import ByFirstArm
 from artrial.study.study import Study
+
+CLOCKS = {"patients": PATIENTS, "events": EVENTS, "outcomes": OUTCOMES, "times": TIME}
 
 
 class Protocol:
@@ -29,10 +32,19 @@ class Protocol:
         self.arms, self.patients = structure.arms, study.accrual.patients
         self.model = design.model and study.model_of(design.model)
         self.posterior = posterior_of(self.model, structure, sampler) if self.model else None
-        self.policy = Policy(design.allocation, study.setting(), len(structure.levels))
+        opens = design.opens
+        self.late_arms = [self.arms.index(arm) for arm in opens.late] if opens else []
+        self.is_platform = design.is_platform
+        self.policy = Policy(
+            design.allocation, study.setting(), len(structure.levels), self.late_arms
+        )
         self.stopping = stopping = design.stopping
         self.looks = stopping.looks if stopping else None
-        self.final_events = final_events(design.follow_up)
+        self.final_events = final_events(follow_up := design.follow_up)
+        #: The count of events that ends the trial, if any; and the limits of time on that.
+        self.target = follow_up if isinstance(follow_up, EventTarget) else None
+        self.least_follow_up = least_follow_up(follow_up)
+        self.most_follow_up = follow_up.max if isinstance(follow_up, EventTarget) else follow_up
         #: Whether an effect is reported as minus the difference in risk, as a wanted rate's is.
         self.negates_effects = (
             self.model.effect_sign(structure) < 0
@@ -50,14 +62,15 @@ class Protocol:
             SecondProtocol(study, design, sampler, self.posterior) if structure.options else None
         )
 
-        opens = design.opens
         #: By arm: when each late one opens, its own burn-in, and its largest size. 0 means none.
         self.opening_times = by_arm(opens and opens.times, self.arms, "times", 0)
         self.opening_sizes = by_arm(opens and opens.patients, self.arms, "patients", 0)
         self.own_burn_ins = by_arm(opens and opens.burn_in, self.arms, "burn_in", 0)
         self.largest_sizes = by_arm(design.max_per_arm, self.arms, "max_per_arm", 0)
-        self.late_arms = [self.arms.index(arm) for arm in opens.late] if opens else []
-        self.has_own_looks = isinstance(self.looks, Looks) and self.looks.per_arm
+        self.schedule = self.looks if isinstance(self.looks, Looks) else None
+        self.has_own_looks = bool(self.schedule and self.schedule.per_arm)
+        self.clock = CLOCKS[self.schedule.clock] if self.schedule else TIME
+        self._marks: dict[tuple[int | None, int], float] = {}
 
         self.plan = None
         if stopping and stopping.predictive:
@@ -76,9 +89,13 @@ class Protocol:
                 entries,
             )
 
-    def most_patients(self, arm: int | None) -> int:
-        """In the whole trial, or on one arm."""
-        return (arm is not None and self.largest_sizes[arm]) or self.patients
+    def mark_of_look(self, number: int, arm: int | None) -> float:
+        """The count or time of a look at all arms, or at one. Infinite if there is no such."""
+        if (arm, number) not in self._marks:
+            assert self.schedule is not None
+            patients = (arm is not None and self.largest_sizes[arm]) or self.patients
+            self._marks[arm, number] = self.schedule.mark(number, patients, self.final_events)
+        return self._marks[arm, number]
 
     def stopped_at_an_arrival(self, patients: int) -> bool:
         """Whether a finished trial of this size was stopped by the next arrival's look."""

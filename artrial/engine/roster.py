@@ -7,13 +7,13 @@ import math
 import numpy as np
 
 from artrial.base.arrays import Floats, Ints
-from artrial.base.binding import bind
+from artrial.base.binding import bind, packed
 from artrial.data.cohort import Cohort
 from artrial.data.register import Register, subgroups_of
 from artrial.data.structure import Structure
 from artrial.data.ties import ROUNDING
 from artrial.decisions.lottery import Lottery
-from artrial.engine.ledger import Entering, Ledger, advance, know, tally
+from artrial.engine.ledger import Entering, Ledger, advance, events_ever, know, tally
 from artrial.engine.source import Source
 
 #: No more arrivals than this many times the trial's size are screened, nor than a million in all.
@@ -43,7 +43,8 @@ class Roster:
         scratch = np.empty(len(self.chance) + marks.shape[1])
         waits = second.wait if second else _NO_WAITS
         entering = Entering(source.uniforms, source.arms, self.chance, waits, scratch)
-        self.advance = bind(advance, (self.ledger, entering, lottery, marks), 0, 0, 0, 0.0)
+        fixed = self._packed, packed(entering), packed(lottery), marks
+        self.advance = bind(advance, fixed, 0, 0, 0, 0.0)
 
     def turn_away(self, is_wanted: list[bool], now: float) -> None:
         """From now on, take only the arrivals of these subgroups."""
@@ -76,6 +77,11 @@ class Roster:
         entry = entry if arm is None else entry[register.arm[: register.size] == arm]
         return entry.item(-1) if len(entry) else None
 
+    def events_ever(self, arm: int | None) -> int:
+        """Among those who have entered, on one arm or on all."""
+        count = bind(events_ever, (self._packed,), 0, 0)
+        return count(self.register.size, -1 if arm is None else arm)
+
     def last_news(self, arm: int | None, waits_for_ever: bool) -> float:
         """When the last event or loss is reported. Some patients may never have either."""
         ledger, rows = self.ledger, np.arange(self.register.size)
@@ -92,7 +98,7 @@ class Roster:
         """The counts of `ledger.tally`, and when all that they count has been reported."""
         structure, register = self._structure, self.register
         counts = np.zeros((3, len(structure.levels), len(structure.arms)), np.int64)
-        add_up = bind(tally, (self.ledger, register.subgroup), 0, 0.0, counts)
+        add_up = bind(tally, (self._packed, register.subgroup), 0, 0.0, counts)
         return counts, add_up(register.size, now, counts)
 
     def _seat(self, cohort: Cohort) -> None:
@@ -111,5 +117,6 @@ class Roster:
             endpoint.cap,
             endpoint.kind == "binary",
         )
+        self._packed = packed(self.ledger)
         #: Takes the number entered, the time, and whether to wait for late reports.
-        self.know = bind(know, (self.ledger, register.time, register.event), 0, 0.0, False)
+        self.know = bind(know, (self._packed, register.time, register.event), 0, 0.0, False)

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import heapq
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from artrial.base.binding import bind
+from artrial.base.arrays import Floats
+from artrial.base.binding import bind, packed
 from artrial.data.register import Register
 from artrial.data.structure import NONRESPONDER, RESPONDER, Structure
 from artrial.decisions.allocation import Setting, among
 from artrial.decisions.lottery import deal
 from artrial.decisions.monitor import select
-from artrial.decisions.randomizer import NOT_GIVEN, Gamma, Policy, Randomizer
+from artrial.decisions.randomizer import NOT_GIVEN, Policy, Randomizer
 from artrial.decisions.standing import Standing
 from artrial.engine.roster import Roster
 from artrial.engine.source import Source
@@ -24,6 +26,9 @@ from artrial.posterior.posterior import ArmSet, Posterior
 from artrial.posterior.regimens import ByFirstArm, RegimenPosterior
 from artrial.study.design import Design
 from artrial.study.study import Study
+
+#: As `Posterior.prob_best`.
+Gamma = Callable[[Register, float, ArmSet, int], list[float]]
 
 
 class Branch(NamedTuple):
@@ -75,7 +80,7 @@ class Stage:
             branch.structure, np.zeros(rows), whole.covariate_names, covariates
         )
         self.standing = Standing(len(branch.options), None)
-        self.randomizer = Randomizer(branch.policy, [self.standing], self.register, gamma)
+        self.randomizer = Randomizer(branch.policy, self.register, gamma and _as_odds(gamma))
         self.patients: list[int] = []
         #: Shares are needed from this patient of the stage on.
         self.first_update = 0
@@ -84,6 +89,10 @@ class Stage:
         rows, register = self.patients, self.register
         register.time[: len(rows)] = whole.time[rows] - whole.second_time[rows]
         register.event[: len(rows)] = whole.event[rows]
+
+
+def _as_odds(gamma: Gamma) -> Callable[..., Floats]:
+    return lambda *question: np.array(gamma(*question))
 
 
 class SecondRandomizations:
@@ -199,7 +208,8 @@ class SecondRandomizations:
             given = np.full(row + 1, options.index(source.second_arms[patient]))
         room = np.empty(row + 1)
         room[row] = 0.0 if source.second_uniforms is None else source.second_uniforms[patient]
-        bind(deal, (stage.randomizer.lottery, room, given, register.arm, room), 0, 0)(row, row + 1)
+        lottery = packed(stage.randomizer.lottery)
+        bind(deal, (lottery, room, given, register.arm, room), 0, 0)(row, row + 1)
         register.size += 1
         stage.patients.append(patient)
 

@@ -13,14 +13,15 @@ from functools import partial
 
 import numpy as np
 import simpy
+from simpy import Timeout
 
+from artrial.base.arrays import Floats
 from artrial.data.patients import Patients
 from artrial.data.register import Register
 from artrial.data.structure import Regimen
-from artrial.decisions.looks import least_follow_up
 from artrial.decisions.monitor import Monitor, select
 from artrial.decisions.occasion import Occasion
-from artrial.decisions.randomizer import Gamma, Randomizer
+from artrial.decisions.randomizer import Odds, Randomizer
 from artrial.decisions.standing import Standing
 from artrial.engine.calendar import Calendar
 from artrial.engine.ledger import ARRIVAL, TIME
@@ -36,7 +37,8 @@ NEVER = 2**62
 class Trial:
     """Call `run`, then read `monitor`, `register`, `selected` and the rest.
 
-    `on_arrival` is shown the trial and the time just before each patient is assigned.
+    `on_arrival` is shown the trial and the time just before each patient is assigned. Updates
+    before the patient `first_update` are skipped, as a real trial's past shares need not be known.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class Trial:
         source: Source,
         on_arrival: Callable[[Trial, float], None] | None = None,
         make_monitor: Callable[..., Monitor] = Monitor,
+        first_update: int = 0,
     ) -> None:
         self.protocol, self._source, self._on_arrival = protocol, source, on_arrival
         structure, posterior = protocol.structure, protocol.posterior
@@ -55,14 +58,14 @@ class Trial:
         self.roster = roster = Roster(source, structure)
         self.monitor = make_monitor(protocol.charter, self.standings)
         contest = self.monitor.contests[0] if protocol.judges_regimens else None
-        gamma: Gamma | None = posterior.prob_best if posterior else None
-        gamma = self._summed_over_regimens if contest else gamma
-        self.randomizer = Randomizer(protocol.policy, self.standings, roster.register, gamma)
+        odds: Odds | None = posterior.odds_of_best if posterior else None
+        odds = self._summed_over_regimens if contest else odds
+        self.randomizer = Randomizer(protocol.policy, roster.register, odds)
         if protocol.plan:
             from artrial.decisions.predictive import Prediction
 
             self.monitor.forecaster = partial(Prediction, protocol.plan, self.randomizer)
-        self.calendar = Calendar(protocol, source, roster, self.monitor, self.look)
+        self.calendar = Calendar(protocol, source, roster, self.monitor)
         roster.connect(self.randomizer.lottery, self.calendar.agenda.marks)
         self.second = (
             SecondRandomizations(protocol.second, roster, source, contest)
@@ -70,8 +73,6 @@ class Trial:
             else None
         )
 
-        #: Updates before this patient are skipped: a real trial's past shares need not be known.
-        self.first_update = 0
         #: By subgroup, at its decision: γ, and the arm selected.
         self.prob_best: dict[int, list[float]] = {}
         self.selected: dict[int, int | None] = {}
@@ -87,6 +88,10 @@ class Trial:
         looks_on_arrival = protocol.looks == "every_arrival"
         self._first_look = max(protocol.policy.burn_in, 1) if looks_on_arrival else NEVER
         self._looks_on_arrival = 0
+        self._first_update = max(first_update, protocol.policy.burn_in)
+        each_update = self._first_update if protocol.policy.interval == 1 else NEVER
+        #: From this patient on, every arrival is a moment.
+        self._each_from = 0 if on_arrival else min(self._first_look, each_update)
 
     @property
     def register(self) -> Register:
@@ -102,50 +107,59 @@ class Trial:
     def _timeline(self, env: simpy.Environment, pause: float) -> Generator[simpy.Event, None, None]:
         roster, agenda, second = self.roster, self.calendar.agenda, self.second
         now, arrival = self.now, self._next_arrival(roster.register.size)
-        self.take_stock(now)
+        if self.protocol.late_arms:
+            self.take_stock(now)
         while not self._is_over:
             register, until = roster.register, min(agenda.next_time, pause)
             if second:
                 until = min(until, second.next_time())
-            register.size, time, clock, column = roster.advance(
+            size, time, clock, column = roster.advance(
                 register.size, roster.available, arrival, until
             )
-            delay, now = max(time - now, 0.0), max(time, now)
-            yield simpy.Timeout(env, delay)
+            if time > now:
+                yield Timeout(env, time - now)
+                now = time
+            register.size = size
             if clock == ARRIVAL:
-                arrival = self._next_arrival(register.size + self.arrive(now))
+                arrival = size + self.arrive(now)
+                if arrival < self._each_from:
+                    arrival = self._next_arrival(arrival)
             elif clock == TIME and second and second.next_time() <= time:
                 second.randomize(now)
             elif clock == TIME and (time < agenda.next_time or time == math.inf):
                 break
             else:
-                agenda.take(clock, column)(now)
+                if summons := agenda.take(clock, column)(now):
+                    self.look(now, *summons)
                 self.take_stock(now)
         self.now = now
 
     def arrive(self, now: float) -> bool:
         """A patient has come, and is about to be assigned. False if he or she is turned away."""
-        register = self.roster.register
-        size, randomizer = register.size, self.randomizer
-        self.roster.know(size, now, False)
-        if self._first_look <= size < self.protocol.patients:
-            self.look(now, self._looks_on_arrival)
-            self._looks_on_arrival += 1
-            self.take_stock(now)
-            is_next = size < self.roster.available and self.register.entry[size] == now
-            if self.monitor.outcome or (self._source.is_simulated and not is_next):
-                return False
-            register = self.roster.register
-        policy = randomizer.policy
-        if policy.interval == 1 and policy.burn_in <= size < len(register.arm):
-            if size >= self.first_update:
-                randomizer.update(now, self.standings[register.subgroup.item(size)])
-        elif size >= self.first_update and policy.next_update(size) == size:
-            for standing in self.standings:
-                randomizer.update(now, standing)
+        roster, randomizer = self.roster, self.randomizer
+        size, policy = roster.register.size, randomizer.policy
+        roster.know(size, now, False)
+        if self._first_look <= size < self.protocol.patients and not self._look_on_arrival(now):
+            return False
+        if size >= self._first_update:
+            subgroups = roster.register.subgroup
+            if policy.interval == 1 and size < len(subgroups):
+                randomizer.update(now, self.standings[subgroups.item(size)])
+            elif policy.next_update(size) == size:
+                for standing in self.standings:
+                    randomizer.update(now, standing)
         if self._on_arrival:
             self._on_arrival(self, now)
         return True
+
+    def _look_on_arrival(self, now: float) -> bool:
+        """Whether the patient who brought the look is still wanted after it."""
+        size = self.register.size
+        self.look(now, self._looks_on_arrival)
+        self._looks_on_arrival += 1
+        self.take_stock(now)
+        is_next = size < self.roster.available and self.register.entry[size] == now
+        return not self.monitor.outcome and (is_next or not self._source.is_simulated)
 
     def look(self, now: float, number: int | None, arm: int | None = None) -> None:
         """Hold an interim look, or a final analysis (None), of every arm or of one."""
@@ -171,13 +185,19 @@ class Trial:
             return
         if self.monitor.outcome:
             self._end(now)
-            return
+        elif self.calendar.is_accruing or not self._source.is_simulated:
+            for standing in self.standings:
+                if (
+                    standing.has_changed
+                    or standing.is_enrolling != self._is_wanted[standing.subgroup]
+                ):
+                    self._rearrange(now)
+
+    def _rearrange(self, now: float) -> None:
         roster = self.roster
-        if not self.calendar.is_accruing and self._source.is_simulated:
-            return
+        roster.know(roster.register.size, now, False)
         for standing in self.standings:
             if standing.has_changed:
-                roster.know(roster.register.size, now, False)
                 self.randomizer.rearrange(now, standing)
         is_wanted = [standing.is_enrolling for standing in self.standings]
         if is_wanted != self._is_wanted:
@@ -199,7 +219,7 @@ class Trial:
         register = register or self.register
         posterior, rivals = self.protocol.posterior, arm_set(standing.rivals)
         if self.protocol.judges_regimens:
-            return self._summed_over_regimens(register, now, rivals, 0)
+            return self._summed_over_regimens(register, now, rivals, 0).tolist()
         return posterior.prob_best(register, now, rivals, standing.subgroup) if posterior else []
 
     def regimen_gamma(self, register: Register, now: float, arms: ArmSet) -> list[float]:
@@ -217,9 +237,9 @@ class Trial:
 
     def _summed_over_regimens(
         self, register: Register, now: float, arms: ArmSet, subgroup: int
-    ) -> list[float]:
+    ) -> Floats:
         first_arms = [regimen.arm for regimen in self.protocol.structure.regimens]
-        return np.bincount(first_arms, self.regimen_gamma(register, now, arms)).tolist()
+        return np.bincount(first_arms, self.regimen_gamma(register, now, arms)).astype(float)
 
     def patients(self, now: float | None = None) -> Patients:
         """What is known at the present moment, or at the end of follow-up."""
@@ -238,10 +258,10 @@ class Trial:
 
     def _next_arrival(self, patient: int) -> int:
         """The first patient, from this one on, at whose arrival something is decided or shown."""
-        if self._on_arrival:
+        if patient >= self._each_from:
             return patient
-        update = self.protocol.policy.next_update(max(patient, self.first_update))
-        return int(min(update, max(patient, self._first_look)))
+        update = self.protocol.policy.next_update(max(patient, self._first_update))
+        return int(min(update, self._each_from))
 
     def _conclude_subgroups(self, now: float) -> None:
         for standing in self.standings:
@@ -291,11 +311,13 @@ class Trial:
         self.events_at_decision = int(np.count_nonzero(register.event[: register.size]))
         self.ends_at = now
         if self.stopped_at_look is not None:
-            follow_up = least_follow_up(self.protocol.design.follow_up)
-            self.ends_at = max(now, (roster.last_entry() or 0.0) + follow_up)
+            self.ends_at = max(now, (roster.last_entry() or 0.0) + self.protocol.least_follow_up)
         roster.available = register.size
         agenda.clear()
-        agenda.add(TIME, self.ends_at, self._close_the_books)
+        if self.ends_at > now or self.second:
+            agenda.add(TIME, self.ends_at, self._close_the_books)
+        else:
+            self._close_the_books(now)
 
     def _close_the_books(self, now: float) -> None:
         self.roster.know(self.register.size, self.ends_at, True)

@@ -71,6 +71,15 @@ class Posterior(ABC):
         whole = sum(chances)
         return [chance / whole for chance in chances]
 
+    def odds_of_best(
+        self, register: Register, now: float, active: ArmSet, subgroup: int = 0
+    ) -> Floats:
+        """Begins with a number for each arm, in proportion to γ among the active ones.
+
+        This is asked at every arrival, so it may be a buffer that the next question overwrites.
+        """
+        return np.array(self.prob_best(register, now, active, subgroup))
+
 
 class FittedPosterior(Posterior):
     """The posterior of a built-in model, which knows all of its parameters θ."""

@@ -125,8 +125,8 @@ class Regression(NamedTuple):
         apart = parts(Normal(mean=0, variance=moments(priors[self.structure.reference])[1]))
         found = Parameters(
             Block(linked or name, axes, [near] * self.cells),
-            *self.slopes(steps),
             Block(f"common_{name}", {"arm": arms}, priors),
+            *self.slopes(steps),
             Block("prognosis", {"contrast": range(1, self.groups)}, [apart] * (self.groups - 1)),
             *last,
         )

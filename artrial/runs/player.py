@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import repeat
 
 from artrial.data.cohort import Cohort
 from artrial.data.patients import Patients
-from artrial.decisions.looks import least_follow_up
 from artrial.engine.protocol import Protocol
 from artrial.engine.source import Source
 from artrial.engine.trial import Trial
@@ -27,29 +27,20 @@ class Player:
         self.streams = Streams(cell.study.seed, cell.scenario)
 
     def sources(self, numbers: range) -> Iterator[Source]:
-        size, names = self.protocol.patients, self.world.covariate_names
-        follow_up, stride = (
-            least_follow_up(self.protocol.design.follow_up),
-            -(-PATIENTS_AT_ONCE // size),
-        )
+        protocol, names = self.protocol, self.world.covariate_names
+        size, stride = protocol.patients, -(-PATIENTS_AT_ONCE // protocol.patients)
         for start in range(0, len(numbers), stride):
             batch = numbers[start : start + stride]
             uniforms = self.streams.of_trials(batch, size)
-            cohort, firsts = self.world.draw_trials(uniforms, len(batch)), uniforms("allocation")
-            seconds = uniforms("second arm") if self.protocol.second else None
+            cohorts = self.world.draw_trials(uniforms, len(batch))
+            instants = INSTANT * (cohorts.entry[size - 1 :: size] + protocol.least_follow_up)
+            firsts = uniforms("allocation").reshape(-1, size)
+            seconds = uniforms("second arm").reshape(-1, size) if protocol.second else repeat(None)
             ties = self.streams.of_trials(batch, 1)("selection").tolist()
-            for position, number in enumerate(batch):
-                rows = slice(position * size, (position + 1) * size)
-                yield Source(
-                    cohort.take(rows),
-                    names,
-                    INSTANT * (cohort.entry.item(rows.stop - 1) + follow_up),
-                    size,
-                    firsts[rows],
-                    None if seconds is None else seconds[rows],
-                    ties[position],
-                    longer=partial(self._cohort, number),
-                )
+            each = cohorts.split(len(batch)), instants.tolist(), firsts, seconds, ties
+            for number, cohort, instant, first, second, tie in zip(batch, *each, strict=False):
+                longer = partial(self._cohort, number)
+                yield Source(cohort, names, instant, size, first, second, tie, longer=longer)
 
     def trial(self, number: int, on_arrival: Callable[[Trial, float], None] | None = None) -> Trial:
         """Ready to run."""

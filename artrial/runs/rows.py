@@ -13,7 +13,6 @@ from artrial.base.arrays import Ints
 from artrial.base.errors import ConvergenceError, holding_notes
 from artrial.data.estimates import NAN, Estimate
 from artrial.data.structure import NONRESPONDER, RESPONDER, within
-from artrial.decisions.looks import least_follow_up
 from artrial.decisions.standing import Standing
 from artrial.engine.ledger import ENROLLED, LOST, WITH_EVENT
 from artrial.engine.rerandomization import Replays
@@ -45,7 +44,7 @@ class Recorder:
         self._structure, self._arms = protocol.structure, protocol.arms
         self._truths = AnalysisTruths(cell)
         design = protocol.design
-        is_followed_on = least_follow_up(design.follow_up) or (
+        is_followed_on = protocol.least_follow_up or (
             design.stopping and design.stopping.on_success == "graduate"
         )
         self._checks_early_wins = bool(
@@ -117,7 +116,7 @@ class Recorder:
                 }
         else:
             row |= self._of_subgroup(trial, standings[0])
-        if protocol.design.is_platform:
+        if protocol.is_platform:
             row |= self._of_platform(trial)
         if trial.second:
             row |= self._of_second_stage(trial)

@@ -147,11 +147,13 @@ class EventTimes(Family):
         cured = self.each("cured", arms, 0)
 
         def outcomes(uniform: Floats, score: Floats) -> Floats:
-            if self.cured is None:
-                return delayed(baseline(np.log(uniform) / -hazard_ratio, score) * median_ratio)
-            survival = np.maximum((uniform - cured) / (1 - cured), 1e-300)
-            times = baseline(np.log(survival) / -hazard_ratio, score) * median_ratio
-            return np.where(uniform > cured, delayed(times), math.inf)
+            survival = uniform
+            if self.cured is not None:
+                survival = np.maximum((uniform - cured) / (1 - cured), 1e-300)
+            # Laid out by columns, NumPy's loops run over the many patients and not the few arms.
+            hazard = np.divide(np.log(survival), -hazard_ratio, order="F")
+            times = delayed(baseline(hazard, score) * median_ratio)
+            return times if self.cured is None else np.where(uniform > cured, times, math.inf)
 
         def delayed(times: Floats) -> Floats:
             if self.lag is None:

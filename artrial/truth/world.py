@@ -90,7 +90,8 @@ class World:
         if scenario.second_stage:
             cohort = self._with_second_stage(scenario.second_stage, cohort, uniforms, covariates)
         if scenario.dropout and not complete:
-            cohort = _censored(cohort, -np.log(uniforms("dropout"))[:, None] * self._mean_stay)
+            spent = -np.log(uniforms("dropout"))
+            cohort = _censored(cohort, np.column_stack([spent * mean for mean in self._mean_stay]))
         if endpoint.max_follow_up and not complete:
             cohort = _censored(cohort, np.full((1, 1), endpoint.max_follow_up))
         if isinstance(delay := scenario.reporting_delay, RandomDelay):

@@ -62,9 +62,8 @@ def test_shares_are_the_clipped_multiples_that_sum_to_one(seed):
     log_c = brentq(
         lambda x: np.clip(np.exp(x) * weights, floors, caps).sum() - 1, -40, 40, xtol=1e-14
     )
-    assert share_within(1.0, weights, floors, caps) == pytest.approx(
-        np.clip(np.exp(log_c) * weights, floors, caps), abs=1e-9
-    )
+    share_within(1.0, weights.copy(), floors, caps, found := np.zeros(arms))
+    assert found == pytest.approx(np.clip(np.exp(log_c) * weights, floors, caps), abs=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -5,5 +5,5 @@ the covariate effects β, and for the Weibull model the log shape. Given η the 
 independent, so each is tabulated on a grid, and the answer is averaged over a few values of η.
 
 `terms` writes the likelihood, `mode` finds where it peaks, `tables` answers for each η,
-`rules` holds the values of η, and `hazards` decides when there have been enough of them.
+`rules` holds the values of η, `update` says when they suffice, and `refinement` adds more.
 """

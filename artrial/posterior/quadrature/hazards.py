@@ -1,5 +1,6 @@
 """The Weibull and isotonic posteriors, by nested quadrature."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -14,7 +15,7 @@ from artrial.posterior.quadrature import questions
 from artrial.posterior.quadrature.integrator import Integrator
 from artrial.posterior.quadrature.intervals import with_intervals
 from artrial.posterior.quadrature.terms import Known
-from artrial.posterior.quadrature.update import MEAN, POINT, VARIANCE, WEIGHT
+from artrial.posterior.quadrature.update import KEEP, MEAN, POINT, VARIANCE, WEIGHT
 from artrial.posterior.regression import Regression
 from artrial.posterior.sampled.importance import resampled, weighted_points
 
@@ -46,6 +47,13 @@ class HazardQuadrature(FittedPosterior):
         self._integrators: dict[int, Integrator] = {}
         self._register: Register | None = None
         self._steps = 0
+        #: Whether one integrator, under one prior, serves a register for as long as it grows.
+        self._is_steady = not regression.periods and parameters(0).combinations == 1
+        limits = (-math.inf, -0.0) if self._is_wanted else (0.0, math.inf)
+        arms, stride = self._arms, self._stride
+        self._of_best = functools.cache(
+            lambda active, subgroup: questions.of_each_arm(arms, subgroup * stride, active, *limits)
+        )
 
     def lead(
         self,
@@ -61,6 +69,14 @@ class HazardQuadrature(FittedPosterior):
         asked = questions.of_each_arm(self._arms, subgroup * self._stride, rivals, least, most)
         return self._answer(register, now, asked)
 
+    def odds_of_best(
+        self, register: Register, now: float, active: ArmSet, subgroup: int = 0
+    ) -> Floats:
+        is_ready = self._is_steady and register is self._register
+        if not is_ready and len(self._attached(register).parts) > 1:
+            return super().odds_of_best(register, now, active, subgroup)
+        return self._integrator.answer(self._of_best(active, subgroup), register.size, now)
+
     def effects(self, register: Register, now: float, reference: int, subgroup: int = 0) -> Effects:
         first, integrator = subgroup * self._stride, self._attached(register)
         asked = questions.of_each_arm(self._arms, first, 1 << reference, 0.0, math.inf)
@@ -74,7 +90,10 @@ class HazardQuadrature(FittedPosterior):
         sd = [math.sqrt(max(b - a * a, 0.0)) for a, b in zip(mean, powers[1::2], strict=True)]
 
         def distribution(probes: list[tuple[int, float]]) -> list[float]:
-            return self._answer(register, now, questions.at_most(probes, first, reference))
+            asked = questions.at_most(probes, first, reference)
+            if len(weighted) > 1 or integrator.has_moved:
+                return self._answer(register, now, asked)
+            return integrator.answer(asked, KEEP, now)[: len(asked)].tolist()
 
         found = with_intervals(mean, sd, distribution)
         return found.negated() if self._is_wanted else found
@@ -112,7 +131,7 @@ class HazardQuadrature(FittedPosterior):
     def _answer(self, register: Register, now: float, asked: Floats) -> list[float]:
         integrator = self._attached(register)
         if len(integrator.parts) == 1:
-            return integrator.answer(asked, register.size, now)
+            return integrator.answer(asked, register.size, now)[: len(asked)].tolist()
         return _mixed(list(integrator.by_part(asked, register.size, now)))
 
     def _attached(self, register: Register) -> Integrator:
@@ -120,16 +139,18 @@ class HazardQuadrature(FittedPosterior):
         regression = self._regression
         steps = regression.steps(register) if regression.periods else 0
         if register is self._register and steps == self._steps:
-            return self._integrators[steps]
+            return self._integrator
         if steps not in self._integrators:
             self._integrators[steps] = Integrator(self._parameters(steps), *self._settings)
         integrator, regressors = self._integrators[steps], regression.covariates(register)
-        if extra := integrator.prior.covariates - regressors.shape[1]:
-            # After the steps come the parameters that intercepts lie about, which no patient has.
+        commons = integrator.prior.commons
+        if extra := integrator.prior.covariates - commons - regressors.shape[1]:
+            # The parameters that intercepts lie about come first and last, and no patient has them.
             stairs = regression.stairs(np.minimum(regression.period(register.entry), steps), extra)
-            regressors = np.hstack([regressors, stairs])
+            regressors = np.hstack([np.zeros((len(stairs), commons)), regressors, stairs])
         columns = register.arm, register.subgroup, register.entry, register.time, register.event
         integrator.attach(Known(*columns, regressors))
+        self._integrator: Integrator = integrator
         self._register, self._steps = register, steps
         return integrator
 

@@ -1,12 +1,12 @@
 """One hazard model's quadrature, by the cheapest rule for η that is accurate enough."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from artrial.base.arrays import Floats
-from artrial.base.binding import bind
+from artrial.base.binding import bind, packed
 from artrial.base.errors import ConvergenceError
 from artrial.base.lanes import WIDTH
 from artrial.posterior.parameters import Parameters
@@ -17,36 +17,22 @@ from artrial.posterior.quadrature.rules import cubic_rule, quintic_rule
 from artrial.posterior.quadrature.terms import Known
 from artrial.posterior.quadrature.update import (
     CHANCES,
+    CRAMPED,
     KEEP,
     MASS,
-    MISFIT,
     PEAK,
     REFIT,
-    SPREAD,
+    SETTLED,
     VOLUME,
+    ignorance,
     update,
 )
+from artrial.posterior.quadrature.workspace import Rule
 
 MOST_CELLS = 2**22
 #: An interval is probed at three points at each end.
 QUESTIONS_PER_ARM = 6
 _NO_QUESTIONS = np.zeros((0, 4))
-
-
-def _cubic_suffices(spread: float, misfit: float) -> bool:
-    return (spread + 0.02) * misfit < 0.0024 and spread < (0.11 if misfit < 0.03 else 0.04)
-
-
-def _quintic_suffices(spread: float, misfit: float) -> bool:
-    return (spread + 0.02) * misfit < 0.035 and spread < 0.25 and misfit < 0.4
-
-
-class _Tier(NamedTuple):
-    """A rule, room for its results, and when to trust it: see benchmarks/accuracy.py."""
-
-    points: Floats
-    sheet: Floats
-    suffices: Callable[[float, float], bool]
 
 
 class Integrator:
@@ -56,57 +42,67 @@ class Integrator:
         self, parameters: Parameters, arms: int, stride: int, window: float, reference_time: float
     ) -> None:
         mean, variance = parameters.moments()
-        shared, links = len(mean) - arms, parameters.links[:arms, arms:]
-        self.prior = workspace.Prior(
-            mean=mean.copy(),
-            precision=1 / variance,
+        links = parameters.links[:arms, arms:]
+        self.prior = prior = workspace.Prior(
+            mean=np.empty(len(mean)),
+            precision=np.empty(len(mean)),
             links=links[: arms * links.any()].copy(),
+            table_mean=np.empty(arms),
+            table_precision=np.empty(arms),
             arms=arms,
+            commons=stride * bool(links.any()),
             stride=stride,
-            covariates=shared - (not window),
+            covariates=len(mean) - arms - (not window),
             window=window,
             reference_time=reference_time,
         )
         self.parts = list(parameters.choices())
         self._overall = Density(0.0, mean, 1 / variance)
-        self.fit = workspace.make_fit(self.prior)
-        self.terms = workspace.make_terms(self.prior, 0)
-        self._grid = workspace.make_grid(self.prior, self.terms, nodes=256)
+        self._use(self.parts[0])
+        self.fit = workspace.make_fit(prior)
         self._rows = max(arms, QUESTIONS_PER_ARM * ((stride or arms) - 1), 3)
         self._answer = np.zeros(CHANCES + self._rows)
-        self._tiers = []
-        if shared != 1:  # In one dimension the better rule costs no more.
-            suffices = _cubic_suffices if shared else lambda spread, misfit: True
-            self._tiers.append(self._tier(cubic_rule(shared), suffices))
-        if shared:
-            self._tiers.append(self._tier(quintic_rule(shared), _quintic_suffices))
-        #: The latest rule's results.
-        self.sheet = self._tiers[0].sheet
+        self._chances = self._answer[CHANCES:]
+        axes = len(self.fit.frame) - 1
+        # In one dimension the better rule costs no more.
+        makers = (
+            {3: cubic_rule}
+            if not axes
+            else {3: cubic_rule, 5: quintic_rule}
+            if axes > 1
+            else {5: quintic_rule}
+        )
+        self._rules = [self._rule(make(axes), degree) for degree, make in makers.items()]
+        #: The latest rule that was used.
+        self._latest = self._rules[0]
+        self._make_room(0, 256)
+
+    @property
+    def sheet(self) -> Floats:
+        return self._latest.value.sheet
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether the latest answer took the frame away from the mode."""
+        return not self._latest.value.degree
 
     def attach(self, known: Known) -> None:
         """Read these columns from now on."""
-        self._known = known
+        self._known = packed(known)
         if len(self.terms.base) < len(known.arm) + 2 * self.prior.arms * WIDTH:
-            self.terms = workspace.make_terms(self.prior, len(known.arm))
-            self._grid = workspace.make_grid(self.prior, self.terms, self._grid.mass.shape[1])
+            self._make_room(len(known.arm), self._nodes)
         self._bind()
 
-    def answer(self, questions: Floats, size: int, now: float) -> list[float]:
-        """The chance of each question, under the prior that is in force."""
-        for points, sheet, suffices in self._tiers:
-            answer = self._run(points, sheet, questions, size, now)
-            if suffices(answer[SPREAD], answer[MISFIT]):
-                return answer[CHANCES : CHANCES + len(questions)]
+    def answer(self, questions: Floats, size: int, now: float) -> Floats:
+        """Begins with each question's chance under the prior in force, until the next is asked."""
+        for rule in self._rules:
+            self._latest = rule
+            verdict = self._update(rule, questions, size, now)
+            if verdict == SETTLED or (verdict == CRAMPED and self._run(rule, questions, KEEP, now)):
+                return self._chances
             size = KEEP
-
-        def evaluate(points: Floats) -> Floats:
-            self._run(points, self._blank_sheet(points, len(questions)), questions, KEEP, now)
-            return self.sheet
-
-        prior_frame = self._prior_frame() if answer[MISFIT] > 1 else None
-        refine(evaluate, len(questions), self.fit.frame, prior_frame)
-        self._answer[VOLUME] = np.linalg.slogdet(self.fit.frame[:-1])[1]
-        return self._answer[CHANCES : CHANCES + len(questions)].tolist()
+        self._refine(questions, now)
+        return self._chances
 
     def by_part(
         self, questions: Floats, size: int, now: float
@@ -116,17 +112,17 @@ class Integrator:
             self.find_mode(size, now)
             size = REFIT
         for part in self.parts:
-            self._use(part)
-            chances = self.answer(questions, size, now)
+            if len(self.parts) > 1:
+                self._use(part)
+            chances = self.answer(questions, size, now)[: len(questions)].tolist()
             peak, volume, mass = self._answer[PEAK : MASS + 1].tolist()
             yield sum(part.constant.tolist()) + peak + volume + mass, chances
             size = REFIT
 
     def find_mode(self, size: int, now: float, part: Density | None = None) -> None:
         """Leave the likelihood in `terms`, and its mode and curvature in `fit`."""
-        self._use(part or self._overall)
-        points, sheet, _ = self._tiers[0]
-        self._run(points, sheet, _NO_QUESTIONS, size, now)
+        self._use(part or (self._overall if len(self.parts) > 1 else self.parts[0]))
+        self._run(self._rules[0], _NO_QUESTIONS, size, now)
 
     def normal_approximation(self) -> tuple[Floats, Floats]:
         """The mode, and a scale such that θ is roughly mode + scale @ z."""
@@ -135,36 +131,66 @@ class Integrator:
         return self.fit.vectors[workspace.MODE].copy(), np.linalg.inv(lower).T.astype(float)
 
     def _use(self, part: Density) -> None:
-        self.prior.mean[:], self.prior.precision[:] = part.mean, part.precision
+        prior, arms = self.prior, self.prior.arms
+        prior.mean[:], prior.precision[:] = part.mean, part.precision
+        prior.table_mean[:], prior.table_precision[:] = part.mean[:arms], part.precision[:arms]
+        if prior.commons:  # Each subgroup takes an equal part of the pull of its arm's prior.
+            common, groups = arms + np.arange(arms) % prior.commons, arms // prior.commons
+            variance = 1 / part.precision[common] + 1 / part.precision[:arms]
+            prior.table_mean[:], prior.table_precision[:] = (
+                part.mean[common],
+                1 / (groups * variance),
+            )
 
-    def _run(
-        self, points: Floats, sheet: Floats, questions: Floats, size: int, now: float
-    ) -> list[float]:
-        self.sheet = sheet
-        while not self._update(points, sheet, questions, size, now):
-            self._lengthen_grid()
-        return self._answer.tolist()
+    def _refine(self, questions: Floats, now: float) -> None:
+        def evaluate(points: Floats) -> Rule:
+            self._run(self._rule(points, 0, len(questions)), questions, KEEP, now)
+            return self._latest.value
+
+        prior, terms, *_ = self._fixed
+        is_wide, is_lost = bind(ignorance, (terms, prior))()
+        frame, first = self.fit.frame, self._latest.value
+        refine(
+            evaluate,
+            first,
+            len(questions),
+            frame,
+            is_wide,
+            self._prior_frame() if is_lost else None,
+        )
+        self._answer[VOLUME] = np.linalg.slogdet(frame[:-1])[1]
+
+    def _run(self, rule: Any, questions: Floats, size: int, now: float) -> bool:
+        """Whether the answer can be trusted."""
+        self._latest = rule
+        while (verdict := self._update(rule, questions, size, now)) == CRAMPED:
+            if 4 * self._nodes * self.prior.arms > MOST_CELLS:
+                raise ConvergenceError(
+                    "The posterior is too wide to tabulate. Narrow the priors, or check that they "
+                    "suit the time unit and the scale of each covariate."
+                )
+            self._make_room(None, 4 * self._nodes)
+            self._bind()
+        return verdict == SETTLED
+
+    def _make_room(self, patients: int | None, nodes: int) -> None:
+        """With a grid of this many nodes; and for this many patients, or as many as before."""
+        prior, self._nodes = self.prior, nodes
+        if patients is not None:
+            self.terms: workspace.Terms = workspace.make_terms(prior, patients)
+        arrays = prior, self.terms, self.fit, workspace.make_grid(prior, self.terms, nodes)
+        optional = workspace.make_tree(prior, self.terms), workspace.make_messages(prior, nodes)
+        self._fixed = *map(packed, arrays), self._answer, *optional
+        self._variant = tuple(array is None for array in optional)
 
     def _bind(self) -> None:
-        fixed = self.prior, self.terms, self.fit, self._grid, self._answer, self._known
-        self._update = bind(update, fixed, *self._tiers[0][:2], _NO_QUESTIONS, 0, 0.0)
-
-    def _lengthen_grid(self) -> None:
-        nodes = 4 * self._grid.mass.shape[1]
-        if nodes * self.prior.arms > MOST_CELLS:
-            raise ConvergenceError(
-                "The posterior is too wide to tabulate. Narrow the priors, or check that they "
-                "suit the time unit and the scale of each covariate."
-            )
-        self._grid = workspace.make_grid(self.prior, self.terms, nodes)
-        self._bind()
+        examples = self._rules[0], _NO_QUESTIONS, 0, 0.0
+        self._update = bind(update, (*self._fixed, self._known), *examples, variant=self._variant)
 
     def _prior_frame(self) -> Floats:
-        shared = slice(self.prior.arms, None)
+        shared = slice(self.prior.arms + self.prior.commons, None)
         return np.vstack([np.diag(self.prior.precision[shared] ** -0.5), self.prior.mean[shared]])
 
-    def _tier(self, points: Floats, suffices: Callable[[float, float], bool]) -> _Tier:
-        return _Tier(points, self._blank_sheet(points, self._rows), suffices)
-
-    def _blank_sheet(self, points: Floats, questions: int) -> Floats:
-        return np.zeros((4, max(self.prior.arms, questions, 3), points.shape[1]))
+    def _rule(self, points: Floats, degree: int, questions: int | None = None) -> Any:
+        rows = self._rows if questions is None else max(self.prior.arms, questions, 3)
+        return packed(Rule(points, np.zeros((4, rows, points.shape[1])), degree))

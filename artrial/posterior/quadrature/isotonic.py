@@ -23,7 +23,9 @@ PENDING_TIME, PENDING_SLOT, PENDING_BELOW = range(7, 10)
 
 
 @step
-def estimate_omega(terms: Terms, prior: Prior, known: Known, now: float, theta: Floats) -> None:
+def estimate_omega(
+    terms: Terms, tree: Floats, prior: Prior, known: Known, now: float, theta: Floats
+) -> None:
     """Replace ω = 1 - c/T in each pending patient's term by its isotonic estimate."""
     scores = terms.scratch[SCORE]
     for slot in range(terms.start[2 * prior.arms]):
@@ -32,12 +34,14 @@ def estimate_omega(terms: Terms, prior: Prior, known: Known, now: float, theta: 
         for slot in range(terms.start[2 * prior.arms]):
             scores[slot] += theta[prior.arms + row] * terms.regressors[row, slot]
     for arm in range(prior.arms):
-        _estimate_in_arm(terms, arm, prior.window, known, now)
+        _estimate_in_arm(terms, tree, arm, prior.window, known, now)
 
 
 @step
-def _estimate_in_arm(terms: Terms, arm: int, window: float, known: Known, now: float) -> None:
-    work, tree = terms.scratch, terms.tree
+def _estimate_in_arm(
+    terms: Terms, tree: Floats, arm: int, window: float, known: Known, now: float
+) -> None:
+    work = terms.scratch
     deaths, pending = _list_by_time(terms, arm, window, known, now)
     if deaths == 0 or pending == 0:  # With no deaths Ŝ is 1 everywhere, which leaves ω = 1 - c/T.
         return

@@ -17,7 +17,7 @@ from artrial.base.lanes import (
     store,
     total,
 )
-from artrial.posterior.quadrature.terms import slots_of, sum_of_products, window_term
+from artrial.posterior.quadrature.terms import slots_of, sum_of_products, window_derivatives
 from artrial.posterior.quadrature.workspace import (
     CANDIDATE,
     GRADIENT,
@@ -145,7 +145,7 @@ def _expand(terms: Terms, prior: Prior, theta: Floats, fit: Fit) -> float:
                 slope = -bend
                 values -= bend
             else:
-                term, slope, bend = window_term(
+                term, slope, bend = window_derivatives(
                     hazard, load(terms.base, slot), load(terms.gain, slot)
                 )
                 values += log(term)
@@ -253,14 +253,14 @@ def _newton_move(prior: Prior, fit: Fit) -> float:
 @step
 def set_frame(prior: Prior, fit: Fit) -> float:
     """Invert η's block of L, the factor of its marginal precision. Returns the log determinant."""
-    lower, frame, arms = fit.curvature, fit.frame, prior.arms
+    lower, frame, first = fit.curvature, fit.frame, prior.arms + prior.commons
     shared, volume = len(frame) - 1, 0.0
     for column in range(shared):
-        frame[shared, column] = fit.vectors[MODE, arms + column]
+        frame[shared, column] = fit.vectors[MODE, first + column]
         for row in range(shared):
             entry = 1.0 if row == column else 0.0
             for inner in range(column, row):
-                entry -= lower[arms + row, arms + inner] * frame[inner, column]
-            frame[row, column] = entry * lower[arms + row, arms + row]
+                entry -= lower[first + row, first + inner] * frame[inner, column]
+            frame[row, column] = entry * lower[first + row, first + row]
         volume += math.log(frame[column, column])
     return volume

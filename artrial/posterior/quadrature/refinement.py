@@ -7,45 +7,50 @@ import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.base.errors import note
+from artrial.base.kernels import kernel
 from artrial.base.lanes import WIDTH
 from artrial.posterior.quadrature.rules import heavy_tailed_rule, log_heavy_tailed
 from artrial.posterior.quadrature.update import CHANCE, POINT, WEIGHT
-from artrial.posterior.sampled.importance import normalised
+from artrial.posterior.quadrature.workspace import Rule
 
-#: The points in each round, and the standard error at which that round is the last.
+#: The points in each round, and the standard error at which that round is the last: under priors
+#: that say something, and under wide ones, whose bound on the error is 0.01.
 ROUNDS = (
-    (256, 0.0007),
-    (512, 0.001),
-    (1024, 0.0015),
-    (2048, 0.0015),
-    (4096, 0.0015),
-    (8192, 0.0018),
-    (16384, 0.002),
-    (32768, 0.002),
-    (65536, 0.002),
-    (262144, 0.003),
+    (128, 0.0, 0.002),
+    (256, 0.001, 0.0035),
+    (512, 0.001, 0.0035),
+    (1024, 0.0012, 0.003),
+    (2048, 0.0012, 0.003),
+    (4096, 0.0015, 0.003),
+    (16384, 0.0018, 0.003),
+    (65536, 0.002, 0.003),
+    (262144, 0.003, 0.003),
 )
+#: Fewer points than this cannot be trusted to find weight that lies far from the mode.
+LEAST_SEARCH = 2048
 
 
 def refine(
-    evaluate: Callable[[Floats], Floats], questions: int, frame: Floats, prior_frame: Floats | None
+    evaluate: Callable[[Floats], Rule],
+    first: Rule,
+    questions: int,
+    frame: Floats,
+    is_wide: bool,
+    prior_frame: Floats | None,
 ) -> None:
-    """Evaluate ever larger rules, moving `frame` after each to where it found the weight.
+    """Evaluate ever larger rules, moving `frame` before each to where the last found the weight.
 
     With a `prior_frame`, half of each rule is spread over the prior, so that no weight is missed.
     """
-    dimensions, error = len(frame) - 1, math.inf
-    for size, tolerance in ROUNDS:
-        rule = heavy_tailed_rule(dimensions, size)
-        if prior_frame is not None:
-            rule = _with_prior(rule, frame, prior_frame)
-        sheet = evaluate(rule)
-        weights = normalised(sheet[POINT, WEIGHT])
-        error = _standard_error(weights, sheet[CHANCE, :questions])
-        effective_points = 1 / (weights @ weights)
-        if error <= tolerance and effective_points >= min(0.6 * size, 1000):
+    last, error = first, math.inf
+    for size, *tolerances in ROUNDS[not is_wide :]:
+        _move(frame, last.points, last.sheet[POINT, WEIGHT], 0.2 if last is first else 0.0)
+        points = heavy_tailed_rule(len(frame) - 1, size)
+        last = evaluate(points if prior_frame is None else _with_prior(points, frame, prior_frame))
+        error, effective = _precision(last.sheet[POINT, WEIGHT], last.sheet[CHANCE, :questions])
+        is_thorough = prior_frame is None or size >= LEAST_SEARCH
+        if error <= tolerances[is_wide] and effective >= min(0.6 * size, 1000) and is_thorough:
             return
-        _move(frame, rule[:-1], sheet[POINT, WEIGHT])
     note(
         f"A posterior probability has a numerical standard error of {error:.2g}, because the "
         "priors are very wide for so few events. Narrow them, or use the pymc sampler."
@@ -64,24 +69,76 @@ def _with_prior(rule: Floats, frame: Floats, prior_frame: Floats) -> Floats:
     return np.ascontiguousarray(np.vstack([points, -log_density - math.log(rule.shape[1])]))
 
 
-def _standard_error(weights: Floats, chances: Floats) -> float:
-    """The largest over the arms, from the disagreement of the eight independent lanes."""
-    deviations = (chances - (chances @ weights)[:, None]) * weights
-    by_lane = deviations.reshape(len(chances), -1, WIDTH).sum(axis=1)
-    return math.sqrt((by_lane**2).sum(axis=1).max() * WIDTH / (WIDTH - 1))
+@kernel
+def _weigh(log_weights: Floats, softening: float) -> tuple[Floats, float]:
+    """Weights that sum to 1, and the number of equal ones that they are worth."""
+    weights, highest, total, squares = np.empty(len(log_weights)), -math.inf, 0.0, 0.0
+    for log_weight in log_weights:
+        highest = max(highest, log_weight)
+    for point in range(len(weights)):
+        weights[point] = math.exp(softening * (log_weights[point] - highest))
+        total += weights[point]
+        squares += weights[point] * weights[point]
+    for point in range(len(weights)):
+        weights[point] /= total
+    return weights, total * total / squares
 
 
-def _move(frame: Floats, points: Floats, log_weights: Floats) -> None:
-    """Match the frame to the weighted points, with the weights softened if too few carry them."""
-    dimensions = len(points)
-    for softening in 0.7 ** np.arange(30):
-        weights = normalised(softening * log_weights)
-        if weights @ weights < 1 / (6 + 2 * dimensions):
-            break
-    centre = points @ weights
-    offsets = points - centre[:, None]
-    doubt = min(dimensions * float(weights @ weights), 0.5)
-    covariance = (1 - doubt) * (offsets * weights) @ offsets.T + doubt * np.eye(dimensions)
-    covariance[np.diag_indices(dimensions)] *= 1 + 1e-9  # Keeps rounding from breaking the factor.
-    frame[-1] += centre @ frame[:-1]
-    frame[:-1] = np.linalg.cholesky(covariance).T @ frame[:-1]
+@kernel
+def _precision(log_weights: Floats, chances: Floats) -> tuple[float, float]:
+    """The largest standard error, by the disagreement of the lanes; and the effective points."""
+    weights, effective = _weigh(log_weights, 1.0)
+    largest = 0.0
+    for row in range(len(chances)):
+        mean = variance = 0.0
+        for point in range(len(weights)):
+            mean += weights[point] * chances[row, point]
+        for lane in range(WIDTH):
+            deviation = 0.0
+            for point in range(lane, len(weights), WIDTH):
+                deviation += weights[point] * (chances[row, point] - mean)
+            variance += deviation * deviation
+        largest = max(largest, variance)
+    return math.sqrt(largest * WIDTH / (WIDTH - 1)), effective
+
+
+@kernel
+def _move(frame: Floats, points: Floats, log_weights: Floats, doubt: float) -> None:
+    """Match the frame to the weighted points, with the weights softened if too few carry them.
+
+    The old spread keeps a share, the `doubt`. If that is 0, the weights' unevenness sets it.
+    """
+    axes = len(frame) - 1
+    enough = min(6 + 2 * axes, len(log_weights) / 4)
+    weights, effective = _weigh(log_weights, 1.0)
+    for attempt in range(1, 30):
+        if effective < enough:
+            weights, effective = _weigh(log_weights, 0.7**attempt)
+    doubt = doubt or min(axes / effective, 0.5)
+
+    # The points' mean, and the lower Cholesky factor of their covariance.
+    centre, lower = np.zeros(axes), np.zeros((axes, axes))
+    for row in range(axes):
+        for point in range(len(weights)):
+            centre[row] += weights[point] * points[row, point]
+        for column in range(row + 1):
+            moment = 0.0
+            for point in range(len(weights)):
+                offset = points[row, point] - centre[row]
+                moment += weights[point] * offset * (points[column, point] - centre[column])
+            entry = (1 - doubt) * moment + doubt * (row == column)
+            for inner in range(column):
+                entry -= lower[row, inner] * lower[column, inner]
+            is_pivot = row == column
+            lower[row, column] = (
+                math.sqrt(max(entry, doubt)) if is_pivot else entry / lower[column, column]
+            )
+
+    for column in range(axes):
+        for row in range(axes):
+            frame[axes, column] += centre[row] * frame[row, column]
+        for row in range(axes):
+            moved = 0.0
+            for later in range(row, axes):
+                moved += lower[later, row] * frame[later, column]
+            frame[row, column] = moved

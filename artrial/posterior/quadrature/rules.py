@@ -67,33 +67,27 @@ def _normal_rule(points: Floats, weights: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=32)
 def heavy_tailed_rule(dimensions: int, size: int) -> Floats:
-    """Quasi-random points from a multivariate t, in mirror pairs.
+    """Independent t variables at Sobol's points, with a scramble that is the same in every run.
 
-    Each lane holds its own scrambled Sobol sequence, so the lanes' disagreement measures the
-    rule's error. The scrambles are fixed: the rule is the same in every run.
+    Each lane holds an eighth of the sequence, which is a rule by itself. Their disagreement is
+    more than the error of the whole, and measures it.
     """
-    from scipy.special import chdtri, ndtri
+    from scipy.special import stdtrit
     from scipy.stats import qmc
 
-    freedom = _freedom(dimensions)
-    lanes = []
-    for lane in range(WIDTH):
-        cube = qmc.Sobol(dimensions + 1, rng=lane).random(size // WIDTH // 2) + 2.0**-31
-        half = ndtri(cube[:, 1:]) * np.sqrt(freedom / chdtri(freedom, cube[:, :1]))
-        lanes.append(np.vstack([half, -half]).T)
-    points = np.stack(lanes, axis=-1).reshape(dimensions, size)
+    cube = (np.floor(qmc.Sobol(dimensions, rng=size).random(size) * size) + 0.5) / size
+    by_lane = cube.reshape(WIDTH, -1, dimensions).transpose(2, 1, 0).reshape(dimensions, size)
+    points = stdtrit(_freedom(dimensions), by_lane)
     return np.ascontiguousarray(np.vstack([points, -log_heavy_tailed(points) - math.log(size)]))
 
 
 def log_heavy_tailed(points: Floats) -> Floats:
-    """The log density of that t."""
-    dimensions = len(points)
-    freedom = _freedom(dimensions)
-    power = (freedom + dimensions) / 2
-    constant = math.lgamma(power) - math.lgamma(freedom / 2)
-    constant -= dimensions / 2 * math.log(freedom * math.pi)
-    return constant - power * np.log1p((points**2).sum(axis=0) / freedom)
+    """The log density of those variables."""
+    freedom = _freedom(len(points))
+    constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)
+    constant -= math.log(freedom * math.pi) / 2
+    return (constant - (freedom + 1) / 2 * np.log1p(points**2 / freedom)).sum(axis=0)
 
 
 def _freedom(dimensions: int) -> int:
-    return 6 + dimensions
+    return max(6, 2 + dimensions)

@@ -23,7 +23,7 @@ from artrial.posterior.quadrature.mode import (
     rough_intercept,
     time_at_risk,
 )
-from artrial.posterior.quadrature.terms import window_term
+from artrial.posterior.quadrature.terms import CERTAIN_DEATH, window_derivatives, window_term
 from artrial.posterior.quadrature.workspace import Grid, Prior, Terms
 
 #: An arm's table ends where its log density has fallen this far: 4.7 SDs for a normal.
@@ -38,46 +38,56 @@ def place_eta(
     terms: Terms, prior: Prior, frame: Floats, points: Floats, first: int, grid: Grid
 ) -> Lanes:
     """Take η to eight of the points. Returns the part of the log posterior that has no a_k."""
-    shared = len(terms.regressors)
-    value = spread(0.0)
-    for row in range(shared):
-        parameter = prior.arms + row
-        eta = spread(frame[shared, row])
-        for axis in range(shared):
-            eta += load(points, (axis, first)) * frame[axis, row]
-        distance = eta - prior.mean[parameter]
-        value -= 0.5 * prior.precision[parameter] * distance * distance
+    axes, value = len(frame) - 1, spread(0.0)
+    for column in range(axes):
+        row, eta = prior.commons + column, spread(frame[axes, column])
+        for axis in range(axes):
+            eta += load(points, (axis, first)) * frame[axis, column]
+        distance = eta - prior.mean[prior.arms + row]
+        value -= 0.5 * prior.precision[prior.arms + row] * distance * distance
         if row == prior.covariates:
             value += all_deaths(terms, prior) * eta
             eta = exp(minimum(eta, 100.0))
-        value += terms.deaths[parameter] * eta
+        value += terms.deaths[prior.arms + row] * eta
         store(grid.eta, row, eta)
 
     for arm in range(prior.arms):
-        exposure = spread(0.0)
+        # What links add to an intercept is moved into its patients' scores.
+        shift, exposure = spread(0.0), spread(0.0)
+        for row in range(prior.commons, len(grid.eta) if prior.commons else 0):
+            shift += prior.links[arm, row] * load(grid.eta, row)
         for slot in range(terms.start[2 * arm], terms.end[2 * arm]):
-            exposure += terms.base[slot] * exp(_score(terms, grid, slot))
+            exposure += terms.base[slot] * exp(_score(terms, prior, grid, slot, shift))
         store(grid.exposure, arm, exposure)
-        value = if_positive(1e250 - exposure, value, IMPOSSIBLE)
+        value = if_positive(1e250 - exposure, value + terms.deaths[arm] * shift, IMPOSSIBLE)
         for slot in range(terms.start[2 * arm + 1], terms.end[2 * arm + 1]):
-            risk = exp(minimum(_score(terms, grid, slot), 500.0))
+            risk = exp(minimum(_score(terms, prior, grid, slot, shift), 500.0))
             store(grid.risk, slot, risk)
-            exposure += risk * time_at_risk(terms.gain[slot])
-        expected = spread(prior.mean[arm])
-        for row in range(shared if len(prior.links) else 0):
-            expected += prior.links[arm, row] * load(grid.eta, row)
-        store(grid.expected, arm, expected)
-        deaths = rough_deaths(terms, arm)
-        store(grid.centre, arm, rough_intercept(deaths, exposure, expected, prior.precision[arm]))
+            exposure += risk * time_at_risk(spread(terms.gain[slot]))
+        mean, precision = spread(prior.table_mean[arm]), prior.table_precision[arm]
+        store(
+            grid.centre, arm, rough_intercept(rough_deaths(terms, arm), exposure, mean, precision)
+        )
     return value
 
 
 @step
-def _score(terms: Terms, grid: Grid, slot: int) -> Lanes:
-    score = spread(0.0)
-    for row in range(len(terms.regressors)):
+def _score(terms: Terms, prior: Prior, grid: Grid, slot: int, score: Lanes) -> Lanes:
+    for row in range(prior.commons, len(terms.regressors)):
         score += terms.regressors[row, slot] * load(grid.eta, row)
     return score
+
+
+@step
+def _without_windows(
+    terms: Terms, prior: Prior, grid: Grid, arm: int, a: Lanes, rate: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The prior's and the exposures' part of an arm's log density at a, its slope and curvature."""
+    hazard = minimum(rate * load(grid.exposure, arm), 1e100)
+    distance = a - prior.table_mean[arm]
+    pull = prior.table_precision[arm] * distance
+    value = terms.deaths[arm] * a - hazard - 0.5 * pull * distance
+    return value, terms.deaths[arm] - hazard - pull, hazard + prior.table_precision[arm]
 
 
 @step
@@ -85,24 +95,34 @@ def _conditional(
     terms: Terms, prior: Prior, grid: Grid, arm: int, a: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """An arm's log density at the intercept a, with its slope and curvature."""
-    rate = exp(a)
-    hazard = minimum(rate * load(grid.exposure, arm), 1e100)
-    distance = a - load(grid.expected, arm)
-    pull = prior.precision[arm] * distance
-    value = terms.deaths[arm] * a - hazard - 0.5 * pull * distance
-    slope = terms.deaths[arm] - hazard - pull
-    bend = hazard + prior.precision[arm]
-    end = terms.end[2 * arm + 1]
+    rate, end = exp(a), terms.end[2 * arm + 1]
+    value, slope, bend = _without_windows(terms, prior, grid, arm, a, rate)
     for first in range(terms.start[2 * arm + 1], end, RUN):
         product = spread(1.0)
         for slot in range(first, min(first + RUN, end)):
-            hazard = rate * load(grid.risk, slot)
-            term, its_slope, its_bend = window_term(hazard, terms.base[slot], terms.gain[slot])
+            hazard, gain = rate * load(grid.risk, slot), terms.gain[slot]
+            term, its_slope, its_bend = window_derivatives(hazard, terms.base[slot], gain)
             product *= term
             slope += its_slope
             bend += its_bend
         value += log(product)
     return value, slope, bend
+
+
+@step
+def at_node(terms: Terms, prior: Prior, grid: Grid, arm: int, a: Lanes) -> tuple[Lanes, Lanes]:
+    """The same without the curvature, so that the product rule can spare each term a division."""
+    rate, end = exp(a), terms.end[2 * arm + 1]
+    value, slope, _ = _without_windows(terms, prior, grid, arm, a, rate)
+    for first in range(terms.start[2 * arm + 1], end, RUN):
+        product, change = spread(1.0), spread(0.0)
+        for slot in range(first, min(first + RUN, end)):
+            hazard = minimum(rate * load(grid.risk, slot), CERTAIN_DEATH)
+            term, its_change = window_term(hazard, terms.base[slot], terms.gain[slot])
+            product, change = product * term, change * term + product * its_change
+        value += log(product)
+        slope += change / maximum(product, 1e-300)
+    return value, slope
 
 
 @step
@@ -131,15 +151,19 @@ def centre_arms(terms: Terms, prior: Prior, grid: Grid, live: Lanes) -> tuple[La
 
 
 @step
-def tabulate(
-    terms: Terms, prior: Prior, grid: Grid, arm: int, spacing: float, live: Lanes
-) -> Lanes:
+def intercept_at(grid: Grid, node: int, spacing: float) -> Lanes:
+    """The grid's middle is the first arm's centre."""
+    return load(grid.centre, 0) + (node - grid.mass.shape[1] // 2) * spacing
+
+
+@step
+def tabulate(terms: Terms, prior: Prior, grid: Grid, arm: int, spacing: float, live: Lanes) -> bool:
     """Write an arm's log density and its slope outward from its centre, until nothing is left.
 
-    Returns the highest value. If the grid is too short, the arm's span is left empty.
+    The highest value is kept. If the grid is too short, the result is False.
     """
     nodes = grid.mass.shape[1]
-    origin = load(grid.centre, 0) - nodes // 2 * spacing
+    origin = intercept_at(grid, 0, spacing)
     middle = largest(if_positive(live, load(grid.centre, arm) - origin, -math.inf)) / spacing
     middle = int(min(max(-1.0, middle), nodes))
     peak = spread(IMPOSSIBLE)
@@ -147,9 +171,8 @@ def tabulate(
         direction, node = 2 * side - 1, middle + side
         while True:
             if not 0 <= node < nodes:
-                grid.span[arm, 0] = grid.span[arm, 1] = 0
-                return peak
-            value, slope, _ = _conditional(terms, prior, grid, arm, origin + node * spacing)
+                return False
+            value, slope = at_node(terms, prior, grid, arm, origin + node * spacing)
             store(grid.mass, (arm, node), value)
             store(grid.tail, (arm, node), slope)
             peak = maximum(value, peak)
@@ -158,16 +181,17 @@ def tabulate(
                 break
             node += direction
         grid.span[arm, side] = node + side
-    return peak
+    store(grid.peak, arm, peak)
+    return True
 
 
 @step
-def normalise(grid: Grid, arm: int, spacing: float, peak: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def normalise(grid: Grid, arm: int, spacing: float) -> tuple[Lanes, Lanes, Lanes]:
     """Turn an arm's table into probabilities, by the trapezoid rule with its first correction.
 
     Returns the log of the density's integral, the intercept's mean and its variance.
     """
-    first, end = grid.span[arm, 0], grid.span[arm, 1]
+    first, end, peak = grid.span[arm, 0], grid.span[arm, 1], load(grid.peak, arm)
     area, moment, square = spread(0.0), spread(0.0), spread(0.0)
     for node in range(end - 1, first - 1, -1):
         density = exp(maximum(load(grid.mass, (arm, node)) - peak, -40.0))
@@ -182,7 +206,7 @@ def normalise(grid: Grid, arm: int, spacing: float, peak: Lanes) -> tuple[Lanes,
         store(grid.mass, (arm, node), load(grid.mass, (arm, node)) * share)
         store(grid.tail, (arm, node), load(grid.tail, (arm, node)) * share)
     moment *= share
-    mean = load(grid.centre, 0) + (moment + (first - grid.mass.shape[1] // 2)) * spacing
+    mean = intercept_at(grid, first, spacing) + moment * spacing
     return peak + log(area * spacing), mean, (square * share - moment * moment) * spacing**2
 
 

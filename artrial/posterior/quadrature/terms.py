@@ -9,6 +9,9 @@ from artrial.base.lanes import WIDTH, Lanes, exp, load, log, maximum, minimum, s
 from artrial.data.ties import ROUNDING
 from artrial.posterior.quadrature.workspace import Prior, Terms
 
+#: A cumulative hazard beyond which nothing changes.
+CERTAIN_DEATH = 500.0
+
 
 class Known(NamedTuple):
     """A register's columns, with the model's covariates only."""
@@ -132,13 +135,19 @@ def sum_of_products(a: Floats, b: Floats, first: int, end: int) -> float:
 
 
 @step
-def window_term(hazard: Lanes, base: Lanes, gain: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def window_term(hazard: Lanes, base: Lanes, gain: Lanes) -> tuple[Lanes, Lanes]:
+    """A window term, and its derivative in the log hazard."""
+    survival = exp(-hazard)
+    return base + gain * maximum(1.0 - survival, minimum(hazard, 1e-9)), gain * hazard * survival
+
+
+@step
+def window_derivatives(hazard: Lanes, base: Lanes, gain: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """A window term, with the slope and curvature of its logarithm in the log hazard.
 
     Curvature is minus the second derivative. It is floored at 0, as Newton steps need.
     """
-    hazard = minimum(hazard, 500.0)
-    survival = exp(-hazard)
-    value = base + gain * maximum(1.0 - survival, minimum(hazard, 1e-9))
-    slope = gain * hazard * survival / maximum(value, 1e-300)
+    hazard = minimum(hazard, CERTAIN_DEATH)
+    value, change = window_term(hazard, base, gain)
+    slope = change / maximum(value, 1e-300)
     return value, slope, maximum(slope * (slope + hazard - 1.0), 0.0)

@@ -1,11 +1,13 @@
 """One posterior update, in one compiled call."""
 
 import math
+from typing import Any
 
 from artrial.base.arrays import Floats
 from artrial.base.kernels import step, tight_kernel
 from artrial.base.lanes import (
     WIDTH,
+    Lanes,
     clip,
     exp,
     if_positive,
@@ -16,6 +18,7 @@ from artrial.base.lanes import (
     store,
     total,
 )
+from artrial.posterior.quadrature.borrowing import borrow, normal_volume, sharpest_common
 from artrial.posterior.quadrature.isotonic import estimate_omega
 from artrial.posterior.quadrature.mode import find_mode, guess_mode, rough_deaths, set_frame
 from artrial.posterior.quadrature.questions import CELL, LEAST, MOST, RIVALS
@@ -28,7 +31,7 @@ from artrial.posterior.quadrature.tables import (
     tabulate,
 )
 from artrial.posterior.quadrature.terms import Known, slots_of, sum_of_products, write_terms
-from artrial.posterior.quadrature.workspace import MODE, Fit, Grid, Prior, Terms
+from artrial.posterior.quadrature.workspace import MODE, Fit, Grid, Prior, Rule, Terms
 
 # A sheet has one column for each point. These are its planes: CHANCE has a row for each question,
 # MEAN and VARIANCE for each arm...
@@ -39,6 +42,8 @@ WEIGHT, NORMAL_WEIGHT, EXCESS = range(3)
 # The answer holds these, and then each question's chance. The marginal likelihood's logarithm is
 # PEAK + VOLUME + MASS, and the priors' constants.
 PEAK, VOLUME, MASS, SPREAD, MISFIT, CHANCES = range(6)
+# What an update returns: the answer can be trusted; it needs a better rule; or a longer grid.
+SETTLED, ROUGH, CRAMPED = range(3)
 
 # In place of the number of patients: keep the terms and the frame of the last call; or keep the
 # terms, and fit them under another prior.
@@ -55,76 +60,85 @@ def update(
     fit: Fit,
     grid: Grid,
     answer: Floats,
+    tree: Any,
+    messages: Any,
     known: Known,
-    points: Floats,
-    sheet: Floats,
+    rule: Rule,
     questions: Floats,
     size: int,
     now: float,
-) -> bool:
-    """Answer the questions with one rule for η. False means that the grid was too short.
+) -> int:
+    """Answer the questions with one rule for η.
 
-    `points` has a column for each point: its standard coordinates, then the log of its weight
-    over the rule's density.
+    `tree` is None but for the isotonic model, and `messages` but for subgroups that borrow. The
+    code for each is compiled only if it is given.
     """
     if size >= 0:
         write_terms(terms, prior, known, size, now)
     if size != KEEP:
         guess_mode(terms, prior, fit)
         for again in range(2 if prior.window and size != REFIT else 1):
-            if again:
-                estimate_omega(terms, prior, known, now, fit.vectors[MODE])
+            if tree is not None:  # noqa: SIM102 - numba prunes a test of an argument alone.
+                if again:
+                    estimate_omega(terms, tree, prior, known, now, fit.vectors[MODE])
             answer[PEAK] = find_mode(terms, prior, fit)
         answer[VOLUME] = set_frame(prior, fit)
-    for first in range(0, points.shape[1], WIDTH):
-        if not _fill_sheet(prior, terms, fit, grid, answer[PEAK], points, sheet, first, questions):
-            return False
-    _pool(len(questions), sheet, answer)
-    if _is_uninformed(terms, prior):
-        answer[MISFIT] = math.inf
-    return True
+    for first in range(0, rule.points.shape[1], WIDTH):
+        excess, live, sharpest = _place(prior, terms, fit, grid, answer[PEAK], rule, first)
+        if messages is not None:
+            sharpest = sharpest_common(prior, sharpest)
+        if largest(if_positive(live, 1.0, 0.0)) == 0:
+            _weigh(rule, first, spread(IMPOSSIBLE), excess)
+            continue
+        # The least of many arms has a narrower density than any one of them.
+        spacing = 0.7 / (1 + (prior.stride or prior.arms) / 40)
+        spacing /= math.sqrt(largest(if_positive(live, sharpest, 0.0)))
+        for arm in range(prior.arms):
+            if not tabulate(terms, prior, grid, arm, spacing, live):
+                return CRAMPED
+        if messages is not None:  # noqa: SIM102
+            if not borrow(terms, prior, grid, messages, spacing, live):
+                return CRAMPED
+        height = _read_tables(prior, grid, rule.sheet, first, questions, spacing, live)
+        if messages is not None:
+            excess = height - normal_volume(prior, fit)
+        _weigh(rule, first, if_positive(live, height, IMPOSSIBLE), excess)
+    _pool(len(questions), rule.sheet, answer)
+    return SETTLED if _suffices(terms, prior, rule, answer[SPREAD], answer[MISFIT]) else ROUGH
 
 
 @step
-def _fill_sheet(
+def _place(
+    prior: Prior, terms: Terms, fit: Fit, grid: Grid, peak: float, rule: Rule, first: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Take η to the eight points from `first` on, and each intercept to its mode there.
+
+    Returns how far above the peak that lies, which lanes matter, and the sharpest curvature.
+    """
+    height = place_eta(terms, prior, fit.frame, rule.points, first, grid)
+    peaks, sharpest = centre_arms(terms, prior, grid, height - IMPOSSIBLE)
+    store(rule.sheet, (POINT, WEIGHT, first), height - peak)
+    excess = height + peaks - peak
+    # A point far below the peak carries no weight, and must not stretch the others' grid.
+    return excess, excess + (30 + len(terms.regressors) + 2 * prior.arms), sharpest
+
+
+@step
+def _read_tables(
     prior: Prior,
-    terms: Terms,
-    fit: Fit,
     grid: Grid,
-    peak: float,
-    points: Floats,
     sheet: Floats,
     first: int,
     questions: Floats,
-) -> bool:
-    """Fill the sheet's columns for the eight points from `first` on."""
-    shared = len(terms.regressors)
-    weight = place_eta(terms, prior, fit.frame, points, first, grid)
-    peaks, sharpest = centre_arms(terms, prior, grid, weight - IMPOSSIBLE)
-    excess = weight + peaks - peak
-    # A point far below the peak carries no weight, and must not stretch the others' grid.
-    live = excess + (30 + shared + 2 * prior.arms)
-    normal = spread(0.0)
-    for axis in range(shared):
-        normal -= 0.5 * load(points, (axis, first)) * load(points, (axis, first))
-    store(sheet, (POINT, EXCESS, first), clip(excess - normal, 5.0))
-    store(sheet, (POINT, NORMAL_WEIGHT, first), normal + load(points, (shared, first)))
-    if largest(if_positive(live, 1.0, 0.0)) == 0:
-        store(sheet, (POINT, WEIGHT, first), IMPOSSIBLE)
-        return True
-
-    # The least of many arms has a narrower density than any one of them.
-    spacing = (
-        0.7
-        / (1 + (prior.stride or prior.arms) / 40)
-        / math.sqrt(largest(if_positive(live, sharpest, 0.0)))
-    )
+    spacing: float,
+    live: Lanes,
+) -> Lanes:
+    """Fill eight columns of the sheet. Returns η's log marginal density, less the peak."""
+    height = load(sheet, (POINT, WEIGHT, first))
     for arm in range(prior.arms):
-        highest = tabulate(terms, prior, grid, arm, spacing, live)
-        if grid.span[arm, 1] == 0:
-            return False
-        log_area, mean, variance = normalise(grid, arm, spacing, highest)
-        weight += log_area
+        log_area, mean, variance = normalise(grid, arm, spacing)
+        if arm < (prior.commons or prior.arms):  # Subgroups that borrow have one area between them.
+            height += log_area
         store(sheet, (MEAN, arm, first), if_positive(live, mean, 0.0))
         store(sheet, (VARIANCE, arm, first), if_positive(live, variance, 0.0))
     for row in range(len(questions)):
@@ -132,9 +146,18 @@ def _fill_sheet(
         least, most = questions[row, LEAST] / spacing, questions[row, MOST] / spacing
         chance = lead(grid, arm, rivals, least, most)
         store(sheet, (CHANCE, row, first), if_positive(live, chance, 0.0))
-    weight += load(points, (shared, first)) - peak
-    store(sheet, (POINT, WEIGHT, first), if_positive(live, weight, IMPOSSIBLE))
-    return True
+    return height
+
+
+@step
+def _weigh(rule: Rule, first: int, height: Lanes, excess: Lanes) -> None:
+    axes, normal = len(rule.points) - 1, spread(0.0)
+    for axis in range(axes):
+        normal -= 0.5 * load(rule.points, (axis, first)) * load(rule.points, (axis, first))
+    log_weight = load(rule.points, (axes, first))
+    store(rule.sheet, (POINT, WEIGHT, first), height + log_weight)
+    store(rule.sheet, (POINT, NORMAL_WEIGHT, first), normal + log_weight)
+    store(rule.sheet, (POINT, EXCESS, first), clip(excess - normal, 5.0))
 
 
 @step
@@ -170,21 +193,41 @@ def _pool(questions: int, sheet: Floats, answer: Floats) -> None:
 
 
 @step
-def _is_uninformed(terms: Terms, prior: Prior) -> bool:
-    """Whether wide priors meet so few outcomes that weight may lie far from the mode, unseen."""
-    deaths, survivors = 0.0, 0
+def _suffices(terms: Terms, prior: Prior, rule: Rule, spread: float, misfit: float) -> bool:
+    """When to trust a fixed rule: see benchmarks/accuracy.py."""
+    if len(rule.points) == 1:  # There is no η.
+        return True
+    if _fewest_outcomes(terms, prior) < FEW_OUTCOMES and _is_wide(terms, prior):
+        return False
+    if rule.degree == 3:
+        return (spread + 0.02) * misfit < 0.0024 and spread < (0.11 if misfit < 0.03 else 0.04)
+    return (spread + 0.02) * misfit < 0.035 and spread < 0.25 and misfit < 0.4
+
+
+@tight_kernel
+def ignorance(terms: Terms, prior: Prior) -> tuple[bool, bool]:
+    """Whether the priors are wide; and if so, whether weight may lie far from the mode, unseen."""
+    is_wide = _is_wide(terms, prior)
+    return is_wide, is_wide and _fewest_outcomes(terms, prior) < 2
+
+
+@step
+def _fewest_outcomes(terms: Terms, prior: Prior) -> float:
+    """The deaths, or the patients with a known time at risk, whichever are fewer."""
+    deaths, survivors = 0.0, 0.0
     for arm in range(prior.arms):
         deaths += rough_deaths(terms, arm)
         survivors += terms.end[2 * arm] - terms.start[2 * arm]
-    if min(deaths, survivors) >= FEW_OUTCOMES:
-        return False
+    return min(deaths, survivors)
+
+
+@step
+def _is_wide(terms: Terms, prior: Prior) -> bool:
     first, end = slots_of(terms, 0, 2 * prior.arms)
     variance, patients = 0.0, 0
     for row in range(len(terms.regressors)):
-        regressor = terms.regressors[row]
-        variance += (
-            sum_of_products(regressor, regressor, first, end) / prior.precision[prior.arms + row]
-        )
+        squares = sum_of_products(terms.regressors[row], terms.regressors[row], first, end)
+        variance += squares / prior.precision[prior.arms + row]
     for group in range(2 * prior.arms):
         patients += terms.end[group] - terms.start[group]
     return variance > patients * WIDE_PRIOR**2

@@ -12,13 +12,18 @@ class Prior(NamedTuple):
     """The model, for θ = (a_1 .. a_K, β_1 .. β_p[, log φ]).
 
     Here an arm is any group of patients with an intercept of its own, such as an arm within a
-    subgroup. Given η, the prior of a_k is normal about mean[k] + links[k] @ η.
+    subgroup. Given η, the prior of a_k is normal about mean[k] + links[k] @ η. If an arm's
+    subgroups lie about a common intercept, those come first in η, as covariates that nobody has.
     """
 
     mean: Floats
     precision: Floats
     links: Floats  #: with no rows if the priors are independent
+    #: The prior under which each intercept is tabulated: its own, unless there are commons.
+    table_mean: Floats
+    table_precision: Floats
     arms: int
+    commons: int
     stride: int  #: how far apart the subgroups' intercepts lie, or 0 if they are pooled
     covariates: int
     window: float  #: the isotonic model's T, or 0 for the Weibull model
@@ -43,7 +48,6 @@ class Terms(NamedTuple):
     gain: Floats
     deaths: Floats  #: for each parameter of θ, its regressor summed over the deaths
     scratch: Floats  #: rows of one number for each slot
-    tree: Floats  #: for the isotonic fit: see `pooling`
 
 
 class Fit(NamedTuple):
@@ -51,7 +55,7 @@ class Fit(NamedTuple):
 
     vectors: Floats  #: rows MODE, GRADIENT, MOVE and CANDIDATE, each the length of θ
     curvature: Floats  #: minus the Hessian, and then its lower Cholesky factor
-    frame: Floats  #: η = frame[-1] + z @ frame[:-1] for a standard point z
+    frame: Floats  #: η, but for any commons, is frame[-1] + z @ frame[:-1] at a standard point z
 
 
 MODE, GRADIENT, MOVE, CANDIDATE = range(4)
@@ -65,9 +69,28 @@ class Grid(NamedTuple):
     span: Ints  #: by arm: its first node, and one past its last
     eta: Floats  #: the coefficient of each regressor
     exposure: Floats  #: by arm: Σ exp(score) over its exposures
-    expected: Floats  #: by arm: the prior mean
     centre: Floats  #: by arm: the conditional mode
+    peak: Floats  #: by arm: the highest log density in its table
     risk: Floats  #: by slot: exp(score), for the window terms
+
+
+class Rule(NamedTuple):
+    """Values of η, and room for what is found at each."""
+
+    points: Floats  #: a column for each: its standard coordinates, then its weight's logarithm
+    sheet: Floats  #: see `update`
+    degree: int  #: up to which it integrates polynomials exactly, or 0 for quasi-random points
+
+
+def make_tree(prior: Prior, terms: Terms) -> Floats | None:
+    """For the isotonic fit: see `pooling`."""
+    slots = len(terms.base)
+    return np.zeros((slots.bit_length() + 1, slots, 3)) if prior.window else None
+
+
+def make_messages(prior: Prior, nodes: int) -> Floats | None:
+    """For the common intercepts: see `borrowing`."""
+    return _lanes(prior.arms // prior.commons + 3, nodes) if prior.commons else None
 
 
 def make_terms(prior: Prior, patients: int) -> Terms:
@@ -81,13 +104,12 @@ def make_terms(prior: Prior, patients: int) -> Terms:
         gain=np.zeros(slots),
         deaths=np.zeros(len(prior.mean)),
         scratch=np.zeros((10 if prior.window else 2, slots)),
-        tree=np.zeros((slots.bit_length() + 1 if prior.window else 0, slots, 3)),
     )
 
 
 def make_fit(prior: Prior) -> Fit:
     size = len(prior.mean)
-    shared = size - prior.arms
+    shared = size - prior.arms - prior.commons
     return Fit(np.zeros((4, size)), np.zeros((size, size)), np.zeros((shared + 1, shared)))
 
 
@@ -98,8 +120,8 @@ def make_grid(prior: Prior, terms: Terms, nodes: int) -> Grid:
         span=np.zeros((prior.arms, 2), dtype=np.int64),
         eta=_lanes(len(terms.regressors)),
         exposure=_lanes(prior.arms),
-        expected=_lanes(prior.arms),
         centre=_lanes(prior.arms),
+        peak=_lanes(prior.arms),
         risk=_lanes(len(terms.base) if prior.window else 0),
     )
 
