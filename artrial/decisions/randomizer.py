@@ -149,6 +149,8 @@ class Randomizer:
         register, size = self.register, self.register.size
         rows = register.covariates[:size]
         rows = np.vstack([rows, np.zeros(rows.shape[1]) if covariates is None else covariates])
+        for level, indicator in enumerate(register.structure.subgroups):
+            rows[-1, register.covariate_names.index(indicator)] = level == subgroup
         lottery = self._lottery(np.append(register.subgroup[:size], subgroup), rows)
         arms, room = np.append(register.arm[:size], 0), np.zeros(size + 1)
         bind(deal, (packed(lottery), room, NOT_GIVEN, arms, room), 0, 0)(size, size + 1)

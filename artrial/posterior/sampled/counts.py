@@ -51,7 +51,7 @@ def weighted(counts: Counts, compared: Floats, size: int) -> Points:
     scale = np.linalg.cholesky(np.linalg.inv(curvature))
     volume = np.log(scale.diagonal()).sum()
     if compared.size:
-        turn, _ = np.linalg.qr((compared @ scale[:, effects:]).T, mode="complete")
+        turn, _ = np.linalg.qr((compared @ scale[effects:, effects:]).T, mode="complete")
         scale[:, effects:] = scale[:, effects:] @ turn
 
     values = EFFECT_POINTS if effects else 1
