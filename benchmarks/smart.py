@@ -170,7 +170,7 @@ def small_trials(trials: int) -> None:
         ResidualLife(landmarks=[0.3], methods=["bootstrap"], bootstrap=39),
     ]
     rng, rows = np.random.default_rng(2), []
-    for size, number in itertools.product((100, 400, 1600), range(trials)):
+    for size, number in itertools.product((100, 400, 1600, 6400), range(trials)):
         patients = draw_trial(rng, size)
         found = [
             row for plan in plans for row in plan.run(patients, reference="A1", seed=number).rows

@@ -192,7 +192,8 @@ def _few_deaths(regimens: Sequence[Regimen]) -> list[str]:
         remedy = "Simulate the design to find their true level."
     return [
         f"{thinnest.name} has only {int(deaths)} effective deaths. With under"
-        f" {FEWEST_DEATHS_FOR_TESTS}, the log-rank, Cox and Wald tests reject too often. {remedy}"
+        f" {FEWEST_DEATHS_FOR_TESTS}, the log-rank, Cox and Wald tests can reject too often."
+        f" {remedy}"
     ]
 
 

@@ -21,7 +21,7 @@ from artrial.base.errors import listing
 from artrial.data.estimates import NAN, Estimate, normal_quantile
 
 #: With fewer effective deaths beyond a landmark, intervals that rest on a density cover too little.
-FEWEST_DEATHS_FOR_DENSITY = 200
+FEWEST_DEATHS_FOR_DENSITY = 1000
 
 
 class _Found(NamedTuple):
@@ -125,8 +125,8 @@ def _short_intervals(regimens: Sequence[Regimen], rows: Sequence[Estimate]) -> l
     methods = listing(dict.fromkeys(row.method for row in doubtful))
     landmarks = listing(dict.fromkeys(f"{row.landmark:g}" for row in doubtful))
     return [
-        f"With under {FEWEST_DEATHS_FOR_DENSITY} effective deaths in a group after the landmark"
-        f" ({landmarks}), the intervals by {methods} tend to cover too little, and so do their"
+        f"With under {FEWEST_DEATHS_FOR_DENSITY:,} effective deaths in a group after the landmark"
+        f" ({landmarks}), the intervals by {methods} can cover too little, and so can their"
         " contrasts. Go by the inversion method."
     ]
 

@@ -106,7 +106,7 @@ def test_intervals_from_a_density_draw_a_warning_in_a_small_trial(trial):
         notes = analyze_residual_life(trial(1, size, arms=1), **options).notes
         return any("cover too little" in note for note in notes)
 
-    assert warns(100) and not warns(100, methods=["inversion"]) and not warns(2000)
+    assert warns(100) and not warns(100, methods=["inversion"]) and not warns(4000)
 
 
 @pytest.mark.parametrize(
