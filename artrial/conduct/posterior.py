@@ -120,11 +120,10 @@ def analyze_posterior(
         else:
             own = OwnModel(model, study.structure)
             chains = own.sample(patients, draws=draws, seed=seed)
-            risks = np.moveaxis(chains.theta, -1, 0)[None]
             rows += chances_and_gaps(
-                study.structure, risks, method, confidence_level, "risk_difference"
+                study.structure, own.risks(chains), method, confidence_level, "risk_difference"
             )
-            trace = own.with_pointwise(patients, chains.trace, seed)
+            trace = own.trace(patients, chains, seed)
         rows += diagnostic_rows(method, chains.diagnostics)
         traces[method.removeprefix("bayes:")] = trace
     first = traces.pop(next(iter(traces)))

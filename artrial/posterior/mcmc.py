@@ -1,9 +1,10 @@
-"""Sampling a PyMC model that is compiled once, and refusing chains that have not converged."""
+"""Sampling a log density by NUTS, and refusing chains that have not converged."""
 
 from __future__ import annotations
 
+import itertools
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -11,13 +12,15 @@ import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.base.errors import ConvergenceError, note
-from artrial.base.library_caches import despite_caches
 
 CHAINS = 4
 HIGHEST_R_HAT = 1.01
 FEWEST_EFFECTIVE = 400
 #: Tuning steps, multiple of the draws asked for, and target acceptance rate of each attempt.
 ATTEMPTS = ((300, 1, 0.8), (1000, 2, 0.95), (2000, 4, 0.995))
+
+#: From a point, the log density there and its gradient.
+LogDensity = Callable[[Floats], tuple[float, Floats]]
 
 
 class Diagnostics(NamedTuple):
@@ -39,7 +42,7 @@ class Chains(NamedTuple):
 
     theta: Floats
     diagnostics: Diagnostics
-    trace: Any  #: the sampler's ArviZ object
+    trace: Any  #: the sampler's ArviZ object, for its statistics
 
     @property
     def pooled(self) -> Floats:
@@ -54,74 +57,80 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def compile_model(build: Callable[[], Any]) -> tuple[Any, list[str]]:
-    """The `pm.Model` that `build` makes, compiled; and the names of its free variables.
-
-    Its `pm.Data` can be replaced by `with_data`, without compiling again.
-    """
-    with quietly(), despite_caches():
-        import nutpie
-
-        model = build()
-        return nutpie.compile_pymc_model(model), [variable.name for variable in model.free_RVs]
-
-
 def sample_checked(
-    compiled: Any, name: str, others: Sequence[str] = (), *, draws: int, seed: int
+    density: LogDensity,
+    starts: Floats,
+    *,
+    draws: int,
+    seed: int,
+    meaning: Callable[[Floats], Floats] = lambda points: points,
 ) -> Chains:
-    """Draws of one vector, if it and the others have converged. Tries harder before it gives up."""
+    """Chains from a row of `starts` each, if they converge. It tries harder before it gives up.
+
+    What is checked and returned is the `meaning` of the points, by chain and draw.
+    """
     for tune, multiple, target in ATTEMPTS:
         with quietly():
-            try:
-                trace = _sample_to_the_end(
-                    compiled,
-                    draws=draws * multiple,
-                    tune=tune,
-                    chains=CHAINS,
-                    target_accept=target,
-                    seed=seed,
-                    save_warmup=False,
-                    progress_bar=False,
-                )
-            except RuntimeError as error:
-                raise ConvergenceError(f"PyMC could not sample: {error}") from None
-            found = [np.asarray(trace.posterior[each].values) for each in (name, *others)]
-            everything = np.dstack([each.reshape(CHAINS, draws * multiple, -1) for each in found])
-            checks = _diagnose(everything, int(trace.sample_stats["diverging"].sum()))
+            trace = _sample(
+                density, starts, draws=draws * multiple, tune=tune, target_accept=target, seed=seed
+            )
+            theta = meaning(np.asarray(trace.posterior["point"].values))
+            checks = _diagnose(theta, int(trace.sample_stats["diverging"].sum()))
         mixed = checks.r_hat <= HIGHEST_R_HAT and checks.ess >= FEWEST_EFFECTIVE
         if mixed and not checks.divergences:
-            return Chains(found[0], checks, trace)
-    if mixed and checks.divergences <= 0.002 * everything[..., 0].size:
+            return Chains(theta, checks, trace)
+    if mixed and checks.divergences <= 0.002 * theta[..., 0].size:
         note(f"PyMC's chains agree, but a few steps diverged ({checks}). Narrower priors help.")
-        return Chains(found[0], checks, trace)
+        return Chains(theta, checks, trace)
     raise ConvergenceError(
         f"PyMC did not converge in {len(ATTEMPTS)} attempts ({checks}), so there is no answer. "
-        "Narrow the priors, or centre the covariates."
+        "Narrow the priors, or centre the covariates. If a mixture's parts lie far apart, add a "
+        "wide one that covers them."
     )
 
 
-def _sample_to_the_end(model: Any, **settings: Any) -> Any:
-    """Left to wait by itself, nutpie swallows Ctrl-C and returns the draws that it has so far."""
+def _sample(density: LogDensity, starts: Floats, **settings: Any) -> Any:
     import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
 
-    sampler = nutpie.sample(model, blocking=False, **settings)
+    size, next_start = starts.shape[1], itertools.cycle(starts)
+    model = from_pyfunc(
+        size,
+        lambda: density,
+        lambda *seeds: lambda point: {"point": point},
+        [np.dtype(float)],
+        [(size,)],
+        ["point"],
+        make_initial_point_fn=lambda seed: next(next_start).copy(),
+    )
     try:
-        return sampler.wait()
-    except KeyboardInterrupt:
-        sampler.cancel()
-        raise
+        # On one core the chains begin in order, so that each has the same start every time.
+        sampler = nutpie.sample(
+            model,
+            chains=CHAINS,
+            cores=1,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,
+            **settings,
+        )
+        try:
+            return sampler.wait()
+        except KeyboardInterrupt:  # Left to itself, nutpie would return the draws so far.
+            sampler.cancel()
+            raise
+    except RuntimeError as error:
+        raise ConvergenceError(f"PyMC could not sample: {error}") from None
 
 
 def _diagnose(theta: Floats, divergences: int) -> Diagnostics:
     import arviz as az
 
     # A constant, as the risk of a reference arm may be, has nothing to converge to.
-    parameters = [draws for draws in np.moveaxis(theta, -1, 0) if np.ptp(draws) != 0] or [
-        theta[..., 0]
-    ]
+    varying = [draws for draws in np.moveaxis(theta, -1, 0) if np.ptp(draws) != 0]
     return Diagnostics(
-        r_hat=float(np.max([az.rhat(draws) for draws in parameters])),
-        ess=float(np.min([az.ess(draws) for draws in parameters])),
+        r_hat=float(np.max([az.rhat(draws) for draws in varying] or np.inf)),
+        ess=float(np.min([az.ess(draws) for draws in varying] or 0)),
         divergences=divergences,
     )
 

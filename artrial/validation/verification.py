@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,9 @@ from artrial.posterior.mcmc import monte_carlo_error
 from artrial.posterior.model import Model, defines
 from artrial.posterior.models.built_in import BuiltIn
 from artrial.posterior.models.regimens import RegimensModel
-from artrial.posterior.regimens import ByFirstArm, by_option, rows_of
+from artrial.posterior.pymc.compiled import sample
+from artrial.posterior.pymc.own import OwnModel
+from artrial.posterior.regimens import ByFirstArm, RegimenPosterior, by_option, rows_of
 from artrial.report.findings import verdict
 from artrial.runs.cell import Cell
 from artrial.runs.player import Player
@@ -37,6 +39,12 @@ if TYPE_CHECKING:
 
 #: A gap is suspect beyond the fast form's own bound plus this many Monte Carlo errors.
 ERRORS = 4
+
+
+class Rivals(NamedTuple):
+    names: list[str]
+    gamma: list[float]  #: by the fast form
+    risks: Floats  #: by PyMC: by rival, chain and draw
 
 
 def verify(
@@ -99,13 +107,8 @@ def _compare(
         for question in _questions(study, design, patients)
         for each in _gaps(*question, draws, seed)
     ]
-    worst = max(found, key=lambda each: each["gap"])
-    agrees = all(each["agrees"] for each in found)
-    return (
-        {"patients": len(patients), "events": int(patients.event.sum())}
-        | worst
-        | {"agrees": agrees}
-    )
+    worst = max(found, key=lambda each: (not each["agrees"], each["gap"]))
+    return {"patients": len(patients), "events": int(patients.event.sum())} | worst
 
 
 def _questions(
@@ -130,6 +133,8 @@ def _questions(
 def _gaps(
     model: Model, register: Register, now: float, prefix: str, draws: int, seed: int
 ) -> Iterator[dict[str, Any]]:
+    # A user's `draws` have a Monte Carlo error of their own, taken to be no more than PyMC's.
+    bound, errors = (model.error_bound, ERRORS) if isinstance(model, BuiltIn) else (0, 2 * ERRORS)
     for names, ours, risks in _both_ways(model, register, now, draws, seed):
         best = leads(risks, (1 << len(risks)) - 1)
         for name, fast, slow in zip(names, ours, best, strict=True):
@@ -140,53 +145,51 @@ def _gaps(
                 "pymc": float(slow.mean()),
                 "gap": gap,
                 "mcse": error,
-                "agrees": gap
-                <= getattr(model, "error_bound", 0.0)
-                + ERRORS * error * (1 if isinstance(model, BuiltIn) else 2),
+                # Where PyMC has seen nothing happen, its error is still about one draw's share.
+                "agrees": gap <= bound + errors * max(error, 1 / slow.size),
             }
 
 
 def _both_ways(
     model: Model, register: Register, now: float, draws: int, seed: int
-) -> Iterator[tuple[list[str], list[float], Floats]]:
-    """For each set of rivals: their names, the fast form's γ, and PyMC's risks by chain."""
-    from artrial.posterior.pymc.compiled import sample
-    from artrial.posterior.pymc.own import OwnModel
-
+) -> Iterator[Rivals]:
     structure = register.structure
-    fast, everyone = posterior_of(model, structure), (1 << len(structure.arms)) - 1
     if isinstance(model, BuiltIn):
         chains = sample(model, register, now, draws=draws, seed=seed)
         risks = model.risks(register, chains.pooled)
         risks = risks.reshape(*risks.shape[:2], *chains.theta.shape[:2])
     elif defines(model, "draws") and defines(model, "in_pymc"):
-        chains = OwnModel(model, structure).sample(register.patients(now), draws=draws, seed=seed)
-        risks = np.moveaxis(chains.theta, -1, 0)[None]
+        theirs = OwnModel(model, structure)
+        risks = theirs.risks(theirs.sample(register.patients(now), draws=draws, seed=seed))
     else:
         raise InputError(
             f"The model {type(model).__name__} needs both draws and in_pymc, to compare them."
         )
+    fast, everyone = posterior_of(model, structure), (1 << len(structure.arms)) - 1
     for subgroup, own in enumerate(risks):
         level = structure.levels[subgroup] if len(risks) > 1 else ""
         names = [within(arm, level) for arm in structure.arms]
-        yield names, fast.prob_best(register, now, everyone, subgroup), own
+        yield Rivals(names, fast.prob_best(register, now, everyone, subgroup), own)
     if isinstance(model, RegimensModel) and isinstance(fast, ByFirstArm):
-        regimens = model.regimen_risks(structure, chains.pooled).reshape(
-            -1, *chains.theta.shape[:2]
-        )
-        for arm, both in enumerate(structure.options):
-            for status in (status for status, options in enumerate(both) if options):
-                names = [
-                    f"{structure.arms[arm]}/{structure.second_arms[option]}"
-                    for option in both[status]
-                ]
-                gamma = fast.regimens.second_gamma(
-                    register, now, arm, status, (1 << len(names)) - 1
-                )
-                yield (
-                    names,
-                    gamma,
-                    by_option(structure, arm, status, regimens[rows_of(structure, arm)]),
+        risks = model.regimen_risks(structure, chains.pooled).reshape(-1, *chains.theta.shape[:2])
+        yield from _regimens(fast.regimens, register, now, risks)
+
+
+def _regimens(
+    fast: RegimenPosterior, register: Register, now: float, risks: Floats
+) -> Iterator[Rivals]:
+    """All the regimens, and then the second arms that each kind of patient is offered."""
+    structure = register.structure
+    names = [regimen.name for regimen in structure.regimens]
+    yield Rivals(names, fast.prob_best(register, now, (1 << len(names)) - 1), risks)
+    for arm, both in enumerate(structure.options):
+        for status, options in enumerate(both):
+            if options:
+                after = f"after {structure.arms[arm]}"
+                yield Rivals(
+                    [f"{structure.second_arms[option]} {after}" for option in options],
+                    fast.second_gamma(register, now, arm, status, (1 << len(options)) - 1),
+                    by_option(structure, arm, status, risks[rows_of(structure, arm)]),
                 )
 
 

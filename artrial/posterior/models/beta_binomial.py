@@ -11,7 +11,7 @@ from pydantic import Field
 from artrial.base.arrays import Floats
 from artrial.data.register import Register
 from artrial.data.structure import Structure
-from artrial.posterior.models.built_in import Likelihood, OneStage, Pointwise, counts_form
+from artrial.posterior.models.built_in import Likelihood, OneStage, Pointwise, counted
 from artrial.posterior.parameters import Parameters
 from artrial.posterior.posterior import FittedPosterior
 from artrial.posterior.priors import BetaByArm, for_each_arm, in_words, parts
@@ -61,11 +61,7 @@ class BetaBinomialModel(OneStage):
         return LogisticPoints(self.regression(structure), parameters, self.risks)
 
     def likelihood(self, register: Register, now: float) -> Likelihood:
-        design, outcome = self._known(register, now)
-        patterns, pattern = np.unique(design, axis=0, return_inverse=True)
-        trials, count = (np.bincount(pattern, each, len(patterns)) for each in (None, outcome))
-        columns = {"design": patterns, "count": count, "exposure": 0 * count, "trials": trials}
-        return Likelihood(counts_form, columns)
+        return counted(*self._known(register, now), patients=1)
 
     def observe(self, variables: dict[str, Any], register: Register, now: float) -> None:
         import pymc as pm

@@ -14,6 +14,7 @@ from artrial.base.errors import SpecError, suggest
 from artrial.base.spec import FrozenDict, Real, Table
 from artrial.data.register import Register
 from artrial.data.structure import Structure
+from artrial.data.ties import ROUNDING
 from artrial.posterior.hazards import Hazards
 from artrial.posterior.model import Model
 from artrial.posterior.parameters import MOST_COMBINATIONS, Parameters
@@ -25,9 +26,10 @@ MOST_COVARIATES = 30
 
 
 class Likelihood(NamedTuple):
-    """For the compiled PyMC form: a function of θ and of columns, and those columns."""
+    """For the compiled PyMC form: a function of design @ θ, θ's last element, and the columns."""
 
     form: Callable[..., Any]
+    design: Floats
     columns: dict[str, Any]
 
 
@@ -131,10 +133,10 @@ class OneStage(BuiltIn):
         regression, rows = self.regression(register.structure), slice(register.size)
         shift = np.zeros(register.size)
         if "effects" in variables:
-            shift += (regression.covariates(register)[rows] * variables["effects"]).sum(axis=1)
+            shift = shift + regression.covariates(register)[rows] @ variables["effects"]
         if "step" in variables:
             period = regression.period(register.entry[rows])
-            shift += (regression.stairs(period, period.max()) * variables["step"]).sum(axis=1)
+            shift = shift + regression.stairs(period, period.max()) @ variables["step"]
         return shift
 
 
@@ -201,7 +203,7 @@ class SurvivalModel(OneStage):
         )
         with np.errstate(over="ignore", invalid="ignore"):
             terms = event * hazards.log_hazard(*who, time) - hazards.cumulative(*who, time)
-        limit = np.where(event, np.inf, time)
+        limit = censoring_times(register, now, rows, time)
         return Pointwise(
             "time",
             {"patient": rows},
@@ -220,11 +222,24 @@ class SurvivalModel(OneStage):
         return effects + self.regression(Structure(())).describe(unit, "log hazard")
 
 
-def counts_form(theta: Any, design: Any, count: Any, exposure: Any, trials: Any) -> Any:
-    """Poisson counts over an exposure, and binomial counts among trials."""
-    from pytensor.tensor import clip, exp, softplus
+def censoring_times(register: Register, now: float, rows: Ints, time: Floats) -> Floats:
+    """When these patients were censored or, had they had no event, would have been at the latest."""
+    possible = np.minimum(now - register.entry[rows], time.max(initial=0))
+    return np.where(register.event[rows], np.maximum(possible, time * (1 + ROUNDING)), time)
 
-    linear = (design * theta).sum(axis=1)
-    return (
-        count * linear - exposure * exp(clip(linear, -600, 600)) - trials * softplus(linear)
-    ).sum()
+
+def counts_form(linear: Any, last: Any, count: Any, time_at_risk: Any, patients: Any) -> Any:
+    """Poisson counts over a time at risk, and binomial counts among patients."""
+    from pytensor.tensor import exp, minimum, softplus
+
+    expected = time_at_risk * exp(minimum(linear, 600))
+    return (count * linear - expected - patients * softplus(linear)).sum()
+
+
+def counted(design: Floats, count: Any, *, time_at_risk: Any = 0, patients: Any = 0) -> Likelihood:
+    """`counts_form`, with the rows of one pattern added together."""
+    patterns, pattern = np.unique(design, axis=0, return_inverse=True)
+    columns = {"count": count, "time_at_risk": time_at_risk, "patients": patients}
+    for name, column in columns.items():
+        columns[name] = np.bincount(pattern, np.broadcast_to(column, len(design)), len(patterns))
+    return Likelihood(counts_form, patterns, columns)

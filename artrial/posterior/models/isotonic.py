@@ -53,9 +53,7 @@ class IsotonicModel(SurvivalModel):
     def likelihood(self, register: Register, now: float) -> Likelihood:
         died, omega = self._outcomes(register, now)
         design = self.regression(register.structure).design(register, self.parameters_of(register))
-        return Likelihood(
-            _isotonic, {"design": design, "counted": ~died, "died": died, "omega": omega}
-        )
+        return Likelihood(_isotonic, design, {"died": died, "omega": omega})
 
     def observe(self, variables: dict[str, Any], register: Register, now: float) -> None:
         import pymc as pm
@@ -63,9 +61,7 @@ class IsotonicModel(SurvivalModel):
         died, omega = self._outcomes(register, now)
         cell = self.regression(register.structure).cell(register)
         linear = variables["intercept"].ravel()[cell] + self.shift(variables, register)
-        survival = pm.math.exp(-pm.math.exp(linear))
-        terms = pm.math.switch(died, 1 - survival, survival + omega * (1 - survival))
-        pm.Potential("working_likelihood", pm.math.log(terms).sum())
+        pm.Potential("working_likelihood", _isotonic(linear, None, 1.0 * died, omega))
 
     def _outcomes(self, register: Register, now: float) -> tuple[Bools, Floats]:
         """Who died within the window; and ω, which is part of the likelihood's definition."""
@@ -80,10 +76,10 @@ class IsotonicModel(SurvivalModel):
         )
 
 
-def _isotonic(theta: Any, design: Any, counted: Any, died: Any, omega: Any) -> Any:
+def _isotonic(linear: Any, last: Any, died: Any, omega: Any) -> Any:
     """Section 4.3: a death gives 1 - ξ, and anyone else ξ + ω(1 - ξ)."""
     from pytensor.tensor import clip, exp, expm1, log, switch
 
-    hazard = exp(clip((design * theta).sum(axis=1), -600, 600))
+    hazard = exp(clip(linear, -600, 600))
     pending = log(switch(omega > 0, omega, 1) + (1 - omega) * exp(-hazard))
-    return (died * log(-expm1(-hazard)) + counted * switch(omega > 0, pending, -hazard)).sum()
+    return (died * log(-expm1(-hazard)) + (1 - died) * switch(omega > 0, pending, -hazard)).sum()

@@ -9,13 +9,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from artrial.base.arrays import Bools, Floats
+from artrial.base.arrays import Floats
 from artrial.base.errors import SpecError, listing
 from artrial.base.spec import Positive
 from artrial.data.register import Register
 from artrial.data.structure import Structure
-from artrial.posterior.hazards import Hazards, piece_of, time_in_pieces
-from artrial.posterior.models.built_in import Likelihood, SurvivalModel, counts_form
+from artrial.data.ties import ROUNDING
+from artrial.posterior.hazards import Hazards, piece_of, time_in_pieces, widths
+from artrial.posterior.models.built_in import Likelihood, SurvivalModel, censoring_times, counted
 from artrial.posterior.parameters import Block, Parameters
 from artrial.posterior.posterior import FittedPosterior
 from artrial.posterior.priors import (
@@ -165,14 +166,13 @@ class PiecewiseModel(SurvivalModel):
             :, regression.cell(register)
         ]
         design = own.transpose(1, 2, 0) + regression.shared_design(register, parameters)[:, None]
-        patterns, pattern = np.unique(
-            design.reshape(-1, len(parameters)), axis=0, return_inverse=True
-        )
-        count, at_risk = (
-            np.bincount(pattern, each.ravel(), len(patterns)) for each in (died, exposure)
-        )
-        columns = {"design": patterns, "count": count, "exposure": at_risk, "trials": 0 * count}
-        return Likelihood(counts_form, columns)
+        rows = design.reshape(-1, len(parameters))
+        return counted(rows, died.ravel(), time_at_risk=exposure.ravel())
+
+    def timed(self, register: Register, now: float) -> tuple[Any, Floats]:
+        """Here an event at time 0 has a density, and needs only a time that has a logarithm."""
+        rows, _ = super().timed(register, now)
+        return rows, np.maximum(register.follow_up(now)[rows], 1e-300)
 
     def observe(self, variables: dict[str, Any], register: Register, now: float) -> None:
         import pymc as pm
@@ -190,7 +190,8 @@ class PiecewiseModel(SurvivalModel):
             cell = group
         hazards = (hazards[cell] * pm.math.exp(shift)[:, None])[rows]
         pm.modelcontext(None).add_coord("patient", rows)
-        censored_pieces("time", hazards, self.starts, time, register.event[rows], "patient")
+        limit = censoring_times(register, now, rows, time)
+        censored_pieces("time", hazards, self.starts, time, limit, "patient")
 
     def describe(self, unit: str) -> str:
         when = f"changes at {listing(f'{time:g}' for time in self.breaks)} {unit} after entry"
@@ -212,22 +213,29 @@ class PiecewiseModel(SurvivalModel):
 
 
 def censored_pieces(
-    name: str, hazards: Any, starts: Floats, time: Floats, event: Bools, dimension: str
+    name: str, hazards: Any, starts: Floats, time: Floats, limit: Floats, dimension: str
 ) -> None:
-    """Observe piecewise-exponential times, from hazards by row and piece, with censoring."""
+    """Observe piecewise-exponential times, from hazards by row and piece, censored at `limit`."""
     import pymc as pm
 
-    def logp(value: Any, hazards: Any) -> Any:
-        ends = np.append(starts[1:], np.inf)
-        exposure = pm.math.clip(value[:, None], starts, ends) - starts
-        is_last = pm.math.gt(exposure, 0) * pm.math.le(value[:, None], ends * (1 + 1e-9))
-        return (event[:, None] * is_last * pm.math.log(hazards) - exposure * hazards).sum(axis=-1)
+    def logp(value: Any, hazards: Any, limit: Any) -> Any:
+        exposure = pm.math.clip(value[..., None] - starts, 0, widths(starts))
+        within = value[..., None] * (1 - ROUNDING) - starts
+        ends_in = (within > 0) & (within <= widths(starts))
+        log_hazard = pm.math.log((ends_in * hazards).sum(axis=-1))
+        return (value < limit) * log_hazard - (exposure * hazards).sum(axis=-1)
 
-    def random(hazards: Floats, rng: np.random.Generator, size: Any = None) -> Floats:
+    def random(hazards: Floats, limit: Floats, rng: np.random.Generator, size: Any) -> Floats:
         curves = Hazards(np.log(hazards)[None], np.ones(1), starts)
-        drawn = curves.event_times(np.arange(len(time)), np.zeros(1), rng)[0]
-        return np.where(event, drawn, np.minimum(drawn, time))
+        return np.minimum(curves.event_times(np.arange(len(limit)), np.zeros(1), rng)[0], limit)
 
     pm.CustomDist(
-        name, hazards, logp=logp, random=random, signature="(p)->()", observed=time, dims=dimension
+        name,
+        hazards,
+        limit,
+        logp=logp,
+        random=random,
+        signature="(p),()->()",
+        observed=time,
+        dims=dimension,
     )

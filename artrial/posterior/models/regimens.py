@@ -14,7 +14,7 @@ from artrial.data.register import Register
 from artrial.data.structure import NONRESPONDER, RESPONDER, Structure
 from artrial.data.ties import ROUNDING
 from artrial.posterior.hazards import Hazards, piece_of, time_in_pieces
-from artrial.posterior.models.built_in import BuiltIn, Likelihood, Pointwise, counts_form
+from artrial.posterior.models.built_in import BuiltIn, Likelihood, Pointwise, counted
 from artrial.posterior.models.piecewise import Breaks, censored_pieces
 from artrial.posterior.parameters import Block, Parameters
 from artrial.posterior.priors import Gamma, GammasByArm, for_each_arm, for_each_piece, in_words
@@ -136,22 +136,15 @@ class RegimensModel(BuiltIn):
         ends_in = piece_of(self.starts, time)[:, None] == np.arange(len(self.starts))
         count = np.append(is_own @ (1.0 * happened[:, None] * ends_in), assessed)
         exposure = np.append(is_own @ time_in_pieces(self.starts, time), np.ones(len(assessed)))
-        columns = {
-            "design": np.eye(len(count)),
-            "count": count,
-            "exposure": exposure,
-            "trials": 0 * count,
-        }
-        return Likelihood(counts_form, columns)
+        return counted(np.eye(len(count)), count, time_at_risk=exposure)
 
     def observe(self, variables: dict[str, Any], register: Register, now: float) -> None:
         import pymc as pm
 
         transition, time, happened = self._spells(register, now)
         pm.modelcontext(None).add_coord("spell", range(len(time)))
-        censored_pieces(
-            "time", variables["hazards"][transition], self.starts, time, happened, "spell"
-        )
+        hazards, limit = variables["hazards"][transition], np.where(happened, np.inf, time)
+        censored_pieces("time", hazards, self.starts, time, limit, "spell")
         if "assessment" in variables:
             pm.Poisson(
                 "assessed",

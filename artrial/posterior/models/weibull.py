@@ -13,7 +13,7 @@ from artrial.base.spec import Positive
 from artrial.data.register import Register
 from artrial.data.structure import Structure
 from artrial.posterior.hazards import Hazards
-from artrial.posterior.models.built_in import Likelihood, SurvivalModel
+from artrial.posterior.models.built_in import Likelihood, SurvivalModel, censoring_times
 from artrial.posterior.parameters import Block, Parameters
 from artrial.posterior.posterior import FittedPosterior
 from artrial.posterior.priors import (
@@ -67,14 +67,9 @@ class WeibullModel(SurvivalModel):
 
     def likelihood(self, register: Register, now: float) -> Likelihood:
         rows, time = self.timed(register, now)
-        parameters = self.parameters_of(register)
-        columns = {
-            "design": self.regression(register.structure).design(register, parameters)[rows],
-            "counted": np.ones(len(rows)),
-            "died": register.event[rows],
-            "log_time": np.log(time / self.reference_time),
-        }
-        return Likelihood(_weibull, columns)
+        design = self.regression(register.structure).design(register, self.parameters_of(register))
+        columns = {"died": register.event[rows], "log_time": np.log(time / self.reference_time)}
+        return Likelihood(weibull_form, design[rows], columns)
 
     def observe(self, variables: dict[str, Any], register: Register, now: float) -> None:
         import pymc as pm
@@ -84,7 +79,7 @@ class WeibullModel(SurvivalModel):
         log_rate = (variables["log_rate"].ravel()[cell] + self.shift(variables, register))[rows]
         shape = pm.math.exp(variables["log_shape"])
         times = pm.Weibull.dist(shape, self.reference_time * pm.math.exp(-log_rate / shape))
-        limit = np.where(register.event[rows], np.inf, time)
+        limit = censoring_times(register, now, rows, time)
         pm.modelcontext(None).add_coord("patient", rows)
         pm.Censored("time", times, lower=None, upper=limit, observed=time, dims="patient")
 
@@ -97,10 +92,9 @@ class WeibullModel(SurvivalModel):
         )
 
 
-def _weibull(theta: Any, design: Any, counted: Any, died: Any, log_time: Any) -> Any:
+def weibull_form(linear: Any, log_shape: Any, died: Any, log_time: Any) -> Any:
     """Equation 3 of Cheung et al.: each patient gives S(t), and each death the hazard as well."""
     from pytensor.tensor import exp
 
-    log_shape = theta[-1]
-    log_cumulative = counted * ((design * theta).sum(axis=1) + exp(log_shape) * log_time)
-    return (died * (log_cumulative + log_shape) - counted * exp(log_cumulative)).sum()
+    log_cumulative = linear + exp(log_shape) * log_time
+    return (died * (log_cumulative + log_shape) - exp(log_cumulative)).sum()

@@ -15,16 +15,18 @@ import numpy as np
 from artrial.base.arrays import Floats
 from artrial.data.register import Register
 from artrial.posterior.draws import Sample, SampledPosterior, generator_for
-from artrial.posterior.mcmc import Chains, compile_model, sample_checked
+from artrial.posterior.mcmc import CHAINS, Chains, LogDensity, sample_checked
 from artrial.posterior.models.built_in import BuiltIn
 from artrial.posterior.models.regimens import RegimensModel
+from artrial.posterior.parameters import Parameters
 from artrial.posterior.posterior import FittedPosterior
 from artrial.posterior.priors import Density
+from artrial.posterior.pymc.program import Program
 from artrial.posterior.regimens import RegimenPosterior
 
 DRAWS = 1000
-#: θ is filled out at the front to a multiple of this, so that models share their compiled code.
-SIZE_STEP = 8
+#: How many SDs from the centre a chain may start, to be near a part of a mixture.
+FARTHEST_START = 8
 
 
 class PyMCPosterior(SampledPosterior, FittedPosterior):
@@ -55,77 +57,78 @@ class PyMCRegimens(PyMCPosterior, RegimenPosterior):
 
 
 def sample(model: BuiltIn, register: Register, now: float, *, draws: int, seed: int) -> Chains:
-    """Checked draws of θ."""
+    """Checked draws of θ.
+
+    NUTS moves in coordinates that the normal approximation has made round. On the raw scale, with
+    age uncentred, it can return a wrong answer without complaint.
+    """
     centre, scale = model.fast(register.structure).approximation(register, now)
-    spare = -len(centre) % SIZE_STEP
-    form, data = potential(model, register, now, spare)
-    whole = np.eye(spare + len(centre))
-    whole[spare:, spare:] = scale
-    compiled = _compiled(form, len(whole)).with_data(
-        centre=np.pad(centre, (spare, 0)), scale=whole, **data
+    return sample_checked(
+        log_posterior(model, register, now, centre, scale),
+        _starts(model.parameters_of(register), centre, scale, np.random.default_rng(seed)),
+        draws=draws,
+        seed=seed,
+        meaning=lambda points: centre + points @ scale.T,
     )
-    chains = sample_checked(compiled, "theta", draws=draws, seed=seed)
-    return chains._replace(theta=chains.theta[..., spare:])
 
 
-def potential(
-    model: BuiltIn, register: Register, now: float, spare: int = 0
-) -> tuple[Callable[..., Any], dict[str, Floats]]:
-    """The likelihood's form, and the data for `log_posterior`. Spare parameters are N(0, 1)."""
-    form, columns = model.likelihood(register, now)
+def log_posterior(
+    model: BuiltIn, register: Register, now: float, centre: Floats, scale: Floats
+) -> LogDensity:
+    """Of θ = centre + scale @ point, but for a constant that the data fix."""
+    form, design, columns = model.likelihood(register, now)
     parameters = model.parameters_of(register)
-    columns["design"] = np.pad(columns["design"], ((0, 0), (spare, 0)))
-    # Two more rows count for nothing. PyTensor treats 0 and 1 rows specially.
-    data = {
-        name: np.concatenate([column, np.zeros((2, *column.shape[1:]))], dtype=float)
-        for name, column in columns.items()
-    }
-    for name, table in parameters.padded()._asdict().items():
-        data[f"prior_{name}"] = np.pad(
-            table, ((spare, 0), (0, 0)), constant_values=name == "precision"
-        )
-    return form, data | {"links": np.pad(parameters.links, (spare, 0))}
+    data = columns | parameters.padded()._asdict()
+    for name, matrix in {"linear": design, "own": np.eye(len(centre)) - parameters.links}.items():
+        data |= {f"{name}_centre": matrix @ centre, f"{name}_scale": matrix @ scale}
+    return _program(form).log_density([centre.shape], data)
 
 
-def log_posterior(form: Callable[..., Any], theta: Any, links: Any, **data: Any) -> Any:
-    from pytensor.tensor import clip, exp, log, softplus
-
-    prior = Density(*(data.pop(f"prior_{name}") for name in Density._fields))
-    x = (theta - (links * theta).sum(axis=1))[:, None]
-    parts = prior.constant - prior.precision * (x - prior.mean) ** 2 / 2 + prior.events * x
-    parts -= prior.exposure * exp(clip(x, -600, 600)) + prior.trials * softplus(x)
-    highest = _fixed(parts.max(axis=1))
-    log_prior = highest + log(exp(parts - highest[:, None]).sum(axis=1))
-    return log_prior.sum() + form(theta, **data)
-
-
-def _fixed(value: Any) -> Any:
-    from pytensor.gradient import disconnected_grad
-
-    return disconnected_grad(value)
+def _starts(
+    parameters: Parameters, centre: Floats, scale: Floats, random: np.random.Generator
+) -> Floats:
+    """Chains start at different parts of each mixture, so that they differ if they cannot cross."""
+    starts = random.uniform(-1, 1, (CHAINS, len(centre)))
+    for position, mixture in enumerate(parameters.priors):
+        if len(mixture) > 1:
+            means = sorted(part.moments()[0] for part in mixture)
+            aims = np.quantile(means, np.linspace(0, 1, CHAINS), method="nearest")
+            spread = np.linalg.norm(scale[position])
+            along = scale[position] / spread
+            wanted = np.clip((aims - centre[position]) / spread, -FARTHEST_START, FARTHEST_START)
+            starts += np.outer(wanted - starts @ along, along)
+    return starts
 
 
 @functools.cache
-def _compiled(form: Callable[..., Any], size: int) -> Any:
-    """NUTS moves in coordinates that the normal approximation has made round, from near its centre.
+def _program(form: Callable[..., Any]) -> Program:
+    return Program(functools.partial(potential_model, form), are_stable=True)
 
-    On the raw scale, with age uncentred, it can return a wrong answer without complaint.
-    """
-    tables = ["design", "links", *(f"prior_{name}" for name in Density._fields)]
-    columns = list(inspect.signature(form).parameters)[2:]
 
-    def build() -> Any:
-        import pymc as pm
+def potential_model(form: Callable[..., Any]) -> Any:
+    """One `pm.Model` for every prior, size and design that has a likelihood of this form."""
+    import pymc as pm
 
-        with pm.Model() as model:
-            standard = pm.Flat("standard", shape=size)
-            centre, scale = pm.Data("centre", np.zeros(size)), pm.Data("scale", np.eye(size))
-            theta = pm.Deterministic("theta", centre + (scale * standard).sum(axis=1))
-            data = {
-                name: pm.Data(name, np.zeros((2, 2) if name in tables else 2))
-                for name in tables + columns
-            }
-            pm.Potential("posterior", log_posterior(form, theta, **data))
-        return model
+    def data(name: str, ndim: int = 1) -> Any:
+        return pm.Data(name, np.zeros((2,) * ndim))
 
-    return compile_model(build)[0]
+    with pm.Model() as model:
+        centres = {name: data(f"{name}_centre") for name in ("own", "linear")}
+        point = pm.Flat("point", shape=centres["own"].shape)
+        own, linear = (at + data(f"{name}_scale", 2) @ point for name, at in centres.items())
+        prior = Density(*(data(name, 2) for name in Density._fields))
+        columns = map(data, list(inspect.signature(form).parameters)[2:])
+        pm.Potential("posterior", _log_prior(own, prior) + form(linear, own[-1], *columns))
+    return model
+
+
+def _log_prior(own: Any, prior: Density) -> Any:
+    from pytensor.gradient import disconnected_grad
+    from pytensor.tensor import exp, log, minimum, softplus
+
+    # With a value for each part, the parts' slopes are added up once, and not term by term.
+    x = own[:, None] + prior.events.zeros_like()
+    parts = prior.constant - prior.precision * (x - prior.mean) ** 2 / 2 + prior.events * x
+    parts -= prior.exposure * exp(minimum(x, 600)) + prior.trials * softplus(x)
+    highest = disconnected_grad(parts.max(axis=1))
+    return (highest + log(exp(parts - highest[:, None]).sum(axis=1))).sum()
