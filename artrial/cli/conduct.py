@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import artrial
 from artrial.base.errors import SpecError
@@ -38,9 +38,11 @@ from artrial.reader.layout import Layout
 StudyOption = Annotated[Path, Option("--study", metavar="FILE", help="The study that was run.")]
 
 
-@with_layout(without=["arm", "probability"])
+@with_layout(without=["probability"])
 def prior(
-    data: DataFile,
+    data: Annotated[
+        list[Path], Argument(metavar="DATA", help="A patient file, or one for each study.")
+    ],
     layout: Layout,
     covariates: Covariates = None,
     window: Annotated[
@@ -59,9 +61,39 @@ def prior(
         str | None,
         Option(metavar="|".join(DAYS), help="The unit for the priors.", show_default="the file's"),
     ] = None,
-    inflate_rate: Annotated[float, Option(help="Multiplies the log rate's variance.")] = 20.0,
-    inflate_effects: Annotated[float, Option(help="Multiplies the effects' variances.")] = 10.0,
-    inflate_shape: Annotated[float, Option(help="Multiplies the log shape's variance.")] = 1.5,
+    centre: Annotated[
+        bool, Option("--centre", help="Centre covariates and time, for narrower priors.")
+    ] = False,
+    inflate_rate: Annotated[
+        float | None, Option(help="Multiplies the log rate's variance.", show_default="20")
+    ] = None,
+    inflate_effects: Annotated[
+        float | None, Option(help="Multiplies the effects' variances.", show_default="10")
+    ] = None,
+    inflate_shape: Annotated[
+        float | None, Option(help="Multiplies the log shape's variance.", show_default="1.5")
+    ] = None,
+    control: Annotated[
+        str | None, Option(metavar="ARM", help="Make a robust mixture, for this arm alone.")
+    ] = None,
+    study_column: Annotated[
+        str | None, Option(metavar="COLUMN", help="Column that names each row's study.")
+    ] = None,
+    heterogeneity: Annotated[
+        float | None,
+        Option(
+            help="Scale of the half-normal prior of the SD between studies.",
+            show_default="0.5, or 1 if binary",
+        ),
+    ] = None,
+    vague_weight: Annotated[
+        float | None, Option(help="Weight of the mixture's vague part.", show_default="0.2")
+    ] = None,
+    binary: Annotated[bool, Option("--binary", help="The outcome is yes or no.")] = False,
+    size_column: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Column of patients, if each row counts a study's events."),
+    ] = None,
     bayes: Annotated[bool, Option(help="Fit in PyMC as well as by maximum likelihood.")] = True,
     write: Annotated[
         Path | None, Option(metavar="FILE", help="Write the [models] blocks to this new file.")
@@ -77,6 +109,8 @@ def prior(
         raise SpecError(
             "write", f"{write} holds other things. Name a new file, and append it to the study."
         )
+    if layout.arm and control is None:
+        raise SpecError("arm", "picks out a control's rows. Name that arm, with --control.")
     found = artrial.fit_prior(
         data,
         covariates=names(covariates),
@@ -85,9 +119,16 @@ def prior(
             name: number(value, "--typical") for name, value in pairs(typical, "--typical").items()
         },
         study_unit=study_unit,
+        centre=centre,
         inflate_rate=inflate_rate,
         inflate_effects=inflate_effects,
         inflate_shape=inflate_shape,
+        control=control,
+        study_column=study_column,
+        heterogeneity=heterogeneity,
+        vague_weight=vague_weight,
+        binary=binary,
+        size_column=size_column,
         bayes=bayes,
         seed=seed,
         confidence_level=confidence_level,

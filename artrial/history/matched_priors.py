@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import Field
 
 from artrial.base.arrays import Floats
 from artrial.base.spec import Positive, Spec
+from artrial.history.centre import Centre
 from artrial.posterior.models.built_in import SurvivalModel
 from artrial.posterior.models.isotonic import IsotonicModel
 from artrial.posterior.models.weibull import WeibullModel
@@ -32,31 +34,36 @@ def matched_priors(
     typical: dict[str, float],
     inflation: Inflation,
     window: float | None,
+    centre: Centre | None = None,
 ) -> dict[str, SurvivalModel]:
     """Models that agree on the survival of the `typical` patient, from θ = (log μ, β, log φ)."""
+    centre = centre or Centre(dict.fromkeys(typical, 0.0), 1.0)
+    mean, covariance = centre.moved(mean, covariance)
     factors = [
         inflation.inflate_rate,
         *[inflation.inflate_effects] * len(typical),
         inflation.inflate_shape,
     ]
     inflated = covariance * np.sqrt(np.outer(factors, factors))
-    rate, *betas, shape = map(_normal, mean, np.diag(inflated))
+    rate, *betas, shape = map(normal, mean, np.diag(inflated))
     effects = dict(zip(typical, betas, strict=True))
     # log μ* = log μ + β′z keeps the historical correlations, which the priors themselves drop.
-    patient = np.array([1.0, *typical.values(), 0.0])
-    typical_rate = _normal(patient @ mean, patient @ inflated @ patient)
+    patient = np.array([1.0, *(typical[name] - centre.covariates[name] for name in typical), 0.0])
+    typical_rate = normal(patient @ mean, patient @ inflated @ patient)
 
-    models: dict[str, SurvivalModel] = {
-        "weibull": WeibullModel(log_rate=rate, log_shape=shape, effects=effects)
+    terms: dict[str, Any] = {
+        "effects": effects,
+        "centre": {k: at for k, at in centre.covariates.items() if at},
     }
+    weibull = partial(WeibullModel, log_shape=shape, reference_time=centre.time)
+    models: dict[str, SurvivalModel] = {"weibull": weibull(log_rate=rate, **terms)}
     if effects:
-        models["weibull_unadjusted"] = WeibullModel(log_rate=typical_rate, log_shape=shape)
+        models["weibull_unadjusted"] = weibull(log_rate=typical_rate)
     if window is not None:
-        models["isotonic"] = IsotonicModel(
-            window=window, intercept=_at_window(rate, shape, window), effects=effects
-        )
+        intercept = _at_window(rate, shape, window / centre.time)
+        models["isotonic"] = IsotonicModel(window=window, intercept=intercept, **terms)
         if effects:
-            intercept = _at_window(typical_rate, shape, window)
+            intercept = _at_window(typical_rate, shape, window / centre.time)
             models["isotonic_unadjusted"] = IsotonicModel(window=window, intercept=intercept)
     return models
 
@@ -66,12 +73,12 @@ def _at_window(log_rate: Normal, log_shape: Normal, window: float) -> Normal:
     shape = math.exp(log_shape.mean + log_shape.spread**2 / 2)
     shape_variance = shape**2 * math.expm1(log_shape.spread**2)
     log_window = math.log(window)
-    return _normal(
+    return normal(
         log_rate.mean + shape * log_window, log_rate.spread**2 + shape_variance * log_window**2
     )
 
 
-def _normal(mean: float, variance: float) -> Normal:
+def normal(mean: float, variance: float) -> Normal:
     return Normal(mean=_rounded(mean), variance=_rounded(variance))
 
 
@@ -79,36 +86,11 @@ def _rounded(value: float) -> float:
     return float(f"{value:.6g}")
 
 
-def as_toml(models: dict[str, SurvivalModel], heading: str) -> str:
-    """Blocks to append to a study file: the models, and a scenario in which history repeats."""
-    import tomlkit
-
-    def line(key: list[str], value: Any) -> str:
-        if isinstance(value, dict):
-            value = "{ " + ", ".join(line([name], item) for name, item in value.items()) + " }"
-        else:
-            value = tomlkit.item(value).as_string()
-        return f"{tomlkit.key(key).as_string()} = {value}"
-
-    lines = ["", *(f"# {text}" for text in heading.splitlines())]
-    for name, model in models.items():
-        keys = model.to_dict()
-        keys.pop("reference_time", None)
-        effects = keys.pop("effects")
-        keys = {key: value for key, value in keys.items() if value != {}}
-        lines += ["", f"[models.{name}]", *(line([key], value) for key, value in keys.items())]
-        lines += [line(["effects", covariate], prior) for covariate, prior in effects.items()]
-    fitted = models["weibull"]
-    assert isinstance(fitted, WeibullModel)
-    rate, shape = fitted.log_rate, fitted.log_shape
-    lines += [
-        "",
-        "[scenarios.historical]",
-        line(["family"], "weibull"),
-        line(["log_rate"], rate.mean),
-    ]
-    lines += [line(["shape"], _rounded(math.exp(shape.mean)))]
-    lines += [
-        line(["effects", covariate], prior.mean) for covariate, prior in fitted.effects.items()
-    ]
-    return "\n".join(lines) + "\n"
+def repeating(model: WeibullModel, log_rate: float) -> dict[str, Any]:
+    """The keys of a scenario in which this is the model's log rate, and the rest its prior means."""
+    shape = math.exp(model.log_shape.mean)
+    effects = {name: prior.mean for name, prior in model.effects.items()}
+    log_rate -= sum(effects[name] * value for name, value in model.centre.items())
+    log_rate -= shape * math.log(model.reference_time)
+    keys = {"log_rate": _rounded(log_rate), "shape": _rounded(shape), "effects": effects}
+    return {"family": "weibull"} | keys

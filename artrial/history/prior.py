@@ -3,51 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from artrial.analysis.survival.kaplan_meier import kaplan_meier
-from artrial.base.arguments import require_seed
-from artrial.base.arrays import Floats
+from artrial.base.arguments import listed, require_seed
 from artrial.base.errors import InputError, SpecError, suggest
-from artrial.data.estimates import Estimate, Estimates
-from artrial.data.patients import Patients
+from artrial.data.estimates import Estimate, normal_quantile
 from artrial.data.units import DAYS
-from artrial.history.matched_priors import Inflation, as_toml, matched_priors
+from artrial.history.borrowing import Borrowing, borrow_rate, borrow_survival
+from artrial.history.centre import centre_of
+from artrial.history.matched_priors import Inflation, matched_priors, repeating
+from artrial.history.results import NARROWING, PriorEstimates, Shown
+from artrial.history.studies import History, sources_of
 from artrial.history.table import PriorTable
 from artrial.history.weibull import fit_weibull, note_deaths_at_zero, sample_weibull
+from artrial.history.writing import as_toml
 from artrial.posterior.credible import diagnostic_rows
-from artrial.posterior.implied import (
-    Observed,
-    doubt_about,
-    log_cumulative_hazard,
-    prior_draws,
-)
-from artrial.posterior.models.built_in import SurvivalModel
-from artrial.reader.layout import Layout
+from artrial.posterior.implied import prior_draws
+from artrial.posterior.models.weibull import WeibullModel
+from artrial.reader.layout import Layout, as_layout
 from artrial.reader.reading import read_patients
-
-MOST_SUBGROUPS = 16
-#: Beyond this SD of log(-log S), a prior has most of its weight on survival near 0 or 1.
-WIDEST_USEFUL = 2.5
-_NARROWING = (
-    "Priors drop the fit's correlations, which widens them if a covariate lies far from 0. "
-    "Centre such covariates, or inflate less."
-)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class PriorEstimates(Estimates):
-    """The historical fit, and the priors made from it."""
-
-    models: dict[str, SurvivalModel]  #: ready for a study's `models`
-    toml: str  #: the same, as text to append to a study file
-    patients: Patients
-    subgroups: dict[str, Floats]  #: the covariates of each subgroup's patient
-    time: float  #: at which the subgroups' survival is given
 
 
 def fit_prior(
@@ -57,131 +35,157 @@ def fit_prior(
     window: float | None = None,
     typical: Mapping[str, float] | None = None,
     study_unit: str | None = None,
-    inflate_rate: float = 20.0,
-    inflate_effects: float = 10.0,
-    inflate_shape: float = 1.5,
+    centre: bool = False,
+    inflate_rate: float | None = None,
+    inflate_effects: float | None = None,
+    inflate_shape: float | None = None,
+    control: str | None = None,
+    study_column: str | None = None,
+    heterogeneity: float | None = None,
+    vague_weight: float | None = None,
+    binary: bool = False,
+    size_column: str | None = None,
     bayes: bool = True,
     seed: int = 0,
     confidence_level: float = 0.95,
     layout: Layout | None = None,
 ) -> PriorEstimates:
-    """Fit Weibull regression to historical patients, and make priors for a new trial from it.
+    """Make priors for a new trial from historical patients: for every arm, or for its control.
+
+    Without `control`, every arm has one prior, from Weibull regression with inflated variances.
+    With it, that arm has a robust mixture: what the historical studies predict of a new one, and a
+    vague part. Other arms have the vague part alone. The table gives the mixture's worth, by ELIR.
 
     Parameters
     ----------
+    data
+        A file or a data frame. With `control`, also a list of them, each a study of its own.
     window
         The time at which survival is shown by subgroup. With it, isotonic priors are made too.
     typical
         The patient for whom the unadjusted priors are matched. By default, each covariate's median.
     study_unit
         The new study's time unit, for the priors and `window`. By default, the file's.
+    centre
+        Whether to centre covariates and time, which narrows the priors. A control's always are.
     inflate_rate, inflate_effects, inflate_shape
-        What the historical variances are multiplied by.
+        What the historical variances are multiplied by: 20, 10 and 1.5 by default.
+    control
+        The name of the new trial's control. Where the data have several arms, it picks the rows.
+    study_column
+        The column that names each row's study.
+    heterogeneity
+        The scale of the half-normal prior of the SD between studies. By default it is 0.5 for log
+        hazards and 1 for log odds. At 0, the studies and the new trial are taken to be alike.
+    vague_weight
+        The weight of the mixture's vague part: 0.2 by default.
+    binary, size_column
+        Whether the outcome is yes or no; and, if each row counts a study's events, the column of
+        its patients.
     bayes
         Whether to fit in PyMC as well, under vague priors. The trial's priors come from that fit,
         or else from the maximum-likelihood one.
+
+    Examples
+    --------
+    >>> _, patients = artrial.write_example("history")
+    >>> found = artrial.fit_prior(patients, covariates=["age"], centre=True, bayes=False)
+    >>> list(found.models), list(found.models["weibull"].centre)
+    (['weibull', 'weibull_unadjusted'], ['age'])
     """
-    inflation = Inflation(
+    inflations = _given(
         inflate_rate=inflate_rate, inflate_effects=inflate_effects, inflate_shape=inflate_shape
     )
+    mixing = _given(heterogeneity=heterogeneity, vague_weight=vague_weight)
+    inflation, sources, covariates = Inflation(**inflations), sources_of(data), listed(covariates)
     if window is not None and not 0 < window < math.inf:
         raise SpecError("window", f"got {window}. Give a time greater than 0.")
     require_seed(seed)
+    normal_quantile(confidence_level)
     if study_unit is not None and study_unit not in DAYS:
         raise SpecError("study_unit", f"'{study_unit}' is not known. {suggest(study_unit, DAYS)}")
-    patients = read_patients(data, layout, needs=(), covariates=covariates, time_unit=study_unit)
-    patients = replace(patients, arms=("all",), arm=np.zeros(len(patients), dtype=np.int64))
+
+    if control is None:
+        own = _given(study_column=study_column, binary=binary, size_column=size_column)
+        _refuse(own | mixing, "is for a control's prior. Name that arm, with --control.")
+        if len(sources) > 1:
+            raise SpecError("control", "is missing. Several studies make a prior for that arm.")
+        patients = read_patients(
+            sources[0], layout, needs=(), covariates=covariates, time_unit=study_unit
+        )
+        patients = replace(patients, arms=("all",), arm=np.zeros(len(patients), dtype=np.int64))
+        shown = Shown.of(patients, typical or {}, window)
+        return _for_every_arm(shown, inflation, centre, bayes, seed, confidence_level).announced()
+
+    borrowing, layout = Borrowing(control=control, **mixing), as_layout(layout)
+    history = History(sources, layout, control, study_column)
+    if not bayes:
+        raise SpecError("bayes", "is needed for a control's prior, which is fitted in PyMC.")
+    if binary:
+        of_survival = _given(
+            covariates=covariates or None,
+            window=window,
+            typical=typical or None,
+            study_unit=study_unit,
+            centre=centre,
+            **{key: getattr(layout, key) for key in ("time", "last_contact", "reference")},
+        )
+        _refuse(of_survival | inflations, "is for survival. Leave it out for a binary outcome.")
+        counts = history.binary(size_column)
+        return borrow_rate(counts, borrowing, seed, confidence_level).announced()
+    _refuse(_given(size_column=size_column), "is for counts of a binary outcome. Add --binary.")
+    _refuse(_given(inflate_rate=inflate_rate), "does not widen a mixture. Use --heterogeneity.")
+    shown = Shown.of(history.survival(covariates, study_unit), typical or {}, window)
+    return borrow_survival(shown, borrowing, inflation, seed, confidence_level).announced()
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if not (value is None or value is False)}
+
+
+def _refuse(given: Mapping[str, Any], problem: str) -> None:
+    if given:
+        raise SpecError(next(iter(given)), problem)
+
+
+def _for_every_arm(
+    shown: Shown, inflation: Inflation, centred: bool, bayes: bool, seed: int, level: float
+) -> PriorEstimates:
+    patients = shown.patients
     note_deaths_at_zero(patients)
     fit = fit_weibull(patients)
-    patient = _typical_patient(patients, typical or {})
-    subgroups = dict(_subgroups(patients, patient))
-    time = window or float(np.median(patients.time[patients.event & (patients.time > 0)]))
-    table = PriorTable(list(patient), subgroups, time, confidence_level)
-
+    table = PriorTable(list(shown.typical), shown.subgroups, shown.time, level)
     rows = [
         *table.by_likelihood(fit),
         Estimate("log_likelihood", "mle", estimate=fit.log_likelihood),
     ]
     mean, covariance = fit.theta, fit.covariance
+    centre = centre_of(patients, fit) if centred else None
     if bayes:
         theta, diagnostics = sample_weibull(patients, seed)
-        mean, covariance = theta.mean(axis=0), np.cov(theta.T)
         rows += [*table.by_draws(theta), *diagnostic_rows("bayes", diagnostics)]
+        mean, covariance = theta.mean(axis=0), np.cov(theta.T)
     try:
-        models = matched_priors(mean, covariance, patient, inflation, window)
+        models = matched_priors(mean, covariance, shown.typical, inflation, shown.window, centre)
     except SpecError as error:
-        raise InputError(f"No prior can be made. {error} {_NARROWING}") from None
-    rows += table.survival("prior", prior_draws(models["weibull"], seed=seed))
+        raise InputError(f"No prior can be made. {error} {NARROWING}") from None
+    weibull = models["weibull"]
+    assert isinstance(weibull, WeibullModel)
+    rows += table.survival("prior", weibull, prior_draws(weibull, seed=seed))
 
-    unit = patients.time_unit
     heading = (
         f"Priors from {len(patients):,} historical patients with {patients.event.sum():,} events, "
-        f"with time in {unit or 'the unit of their file'}.\n"
-        f"Variances are inflated {inflate_rate:g} times for the log rate, {inflate_effects:g} for "
-        f"effects and {inflate_shape:g} for the log shape."
+        f"with time in {patients.time_unit or 'the unit of their file'}.\n"
+        f"Variances are inflated {inflation.inflate_rate:g} times for the log rate, "
+        f"{inflation.inflate_effects:g} for effects and {inflation.inflate_shape:g} for the log shape."
     )
-    described = ", ".join(f"{name} = {value:g}" for name, value in patient.items())
-    notes = [f"The typical patient has {described}."] if patient else []
-    notes += _doubts(models["weibull"], patients, time, unit)
-    if window is None:
-        notes.append(
-            f"Survival is shown at {time:g}, the median time of an event. For isotonic priors, "
-            "give --window."
-        )
     return PriorEstimates(
         rows=rows,
-        notes=notes,
+        notes=shown.notes(weibull),
         models=models,
-        toml=as_toml(models, heading),
+        toml=as_toml(heading, models, repeating(weibull, weibull.log_rate.mean)),
         patients=patients,
-        subgroups=subgroups,
-        time=time,
-    ).announced()
-
-
-def _typical_patient(patients: Patients, given: Mapping[str, float]) -> dict[str, float]:
-    for name in given:
-        if name not in patients.covariates:
-            raise SpecError(
-                "typical", f"'{name}' is not a covariate. {suggest(name, patients.covariates)}"
-            )
-    medians = {
-        name: float(np.quantile(column, 0.5, method="lower"))
-        for name, column in patients.covariates.items()
-    }
-    return medians | dict(given)
-
-
-def _subgroups(patients: Patients, typical: dict[str, float]) -> Iterator[tuple[str, Floats]]:
-    """The commonest patterns of the covariates that have few values, with the others typical."""
-    few = [name for name, column in patients.covariates.items() if len(np.unique(column)) <= 3]
-    if not few:
-        yield "typical" if typical else "all", np.array(list(typical.values()))
-        return
-    patterns, counts = np.unique(patients.covariate_matrix(few), axis=0, return_counts=True)
-    for pattern in patterns[np.sort(np.argsort(-counts, kind="stable")[:MOST_SUBGROUPS])]:
-        values = dict(zip(few, pattern, strict=True))
-        words = [
-            name if "=" in name else f"{name}={value:g}"
-            for name, value in values.items()
-            if value or "=" not in name
-        ]
-        yield ", ".join(words) or "reference levels", np.array(list((typical | values).values()))
-
-
-def _doubts(
-    model: SurvivalModel, patients: Patients, time: float, unit: str | None
-) -> Iterator[str]:
-    curve = kaplan_meier(patients.time, patients.event)
-    seen = float(curve.at(time))
-    if not 0.01 < seen < 0.99 or not curve.reaches(time):
-        yield (
-            f"At time {time:g}, {100 * seen:.1f}% of these patients are alive, and the longest "
-            f"follow-up is {curve.last_time:g}. Is the window in the same unit?"
-        )
-    average = np.array([column.mean() for column in patients.covariates.values()])
-    observed = [Observed(time, seen, "the data")] if 0 < seen < 1 else []
-    if doubt := doubt_about(model, average, unit, observed):
-        yield f"The prior looks wrong: {doubt}"
-    if log_cumulative_hazard(model, prior_draws(model), average, time).std() > WIDEST_USEFUL:
-        yield f"The prior of weibull puts survival at {time:g} mostly near 0 or 1. {_NARROWING}"
+        subgroups=shown.subgroups,
+        time=shown.time,
+        weibull=weibull,
+    )

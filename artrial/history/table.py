@@ -11,6 +11,7 @@ from artrial.data.estimates import Estimate, contrast, normal_quantile
 from artrial.history.weibull import WeibullFit, vague_model
 from artrial.posterior.credible import summarised
 from artrial.posterior.implied import log_cumulative_hazard, survival
+from artrial.posterior.models.weibull import WeibullModel
 
 
 class PriorTable:
@@ -49,11 +50,11 @@ class PriorTable:
         for (quantity, group), draws in zip(self._parameters, theta.T, strict=True):
             yield summarised(Estimate(quantity, "bayes", group), draws, self._level)
         yield from self._correlations("bayes", np.cov(theta.T))
-        yield from self.survival("bayes", theta)
+        yield from self.survival("bayes", self._model, theta)
 
-    def survival(self, method: str, theta: Floats) -> Iterator[Estimate]:
+    def survival(self, method: str, model: WeibullModel, theta: Floats) -> Iterator[Estimate]:
         for name, patient in self._subgroups.items():
-            draws = survival(log_cumulative_hazard(self._model, theta, patient, self._time))
+            draws = survival(log_cumulative_hazard(model, theta, patient, self._time))
             yield summarised(
                 Estimate("survival", method, name, time=self._time), draws, self._level, median=True
             )

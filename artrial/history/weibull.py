@@ -17,6 +17,7 @@ from artrial.posterior.models.weibull import WeibullModel
 from artrial.posterior.priors import Normal
 
 MOST_STEPS = 60
+VAGUE = Normal(mean=0, variance=10)
 
 
 class WeibullFit(NamedTuple):
@@ -67,10 +68,9 @@ def fit_weibull(patients: Patients) -> WeibullFit:
 
 def vague_model(covariates: Iterable[str], reference_time: float = 1.0) -> WeibullModel:
     """The priors of Cheung et al.'s section 2: each is normal, with mean 0 and variance 10."""
-    vague = Normal(mean=0, variance=10)
-    effects = dict.fromkeys(covariates, vague)
+    effects = dict.fromkeys(covariates, VAGUE)
     return WeibullModel(
-        log_rate=vague, log_shape=vague, effects=effects, reference_time=reference_time
+        log_rate=VAGUE, log_shape=VAGUE, effects=effects, reference_time=reference_time
     )
 
 

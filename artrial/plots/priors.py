@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -20,12 +21,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from artrial.conduct.posterior import PosteriorEstimates
-    from artrial.history.prior import PriorEstimates
+    from artrial.data.patients import Patients
+    from artrial.history.results import PriorEstimates
+    from artrial.posterior.models.weibull import WeibullModel
 
 
 def plot_log_log(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
     """log(-log S) against log t. Weibull times follow the line, fitted with no covariates."""
-    patients, ax = estimates.patients, style.axes(ax)
+    (patients, _), ax = _of_survival(estimates), style.axes(ax)
     curve = kaplan_meier(patients.time, patients.event)
     shown = (curve.time > 0) & (curve.survival > 0)
     log_time = np.log(curve.time[shown])
@@ -47,20 +50,21 @@ def plot_log_log(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
 
 def plot_prior_survival(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
     """The prior's survival curve for the average patient, over the historical patients' own."""
-    patients, ax = estimates.patients, style.axes(ax)
+    (patients, model), ax = _of_survival(estimates), style.axes(ax)
     curve = kaplan_meier(patients.time, patients.event)
     average = np.array([column.mean() for column in patients.covariates.values()])
-    draw_bands(ax, prior_survival(estimates.models["weibull"], average), curve.last_time)
+    draw_bands(ax, prior_survival(model, average), curve.last_time)
     times = np.linspace(0, curve.last_time, 400)
     ax.step(times, curve.at(times), where="post", color="black", label="Kaplan-Meier")
-    ax.set_xlabel(", ".join(filter(None, ("Time since entry", patients.time_unit))))
+    ax.set_xlabel(style.with_unit("Time since entry", patients.time_unit))
     style.legend(ax)
     return ax
 
 
 def plot_prior_subgroups(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
     """The prior distribution of each subgroup's survival, as in Cheung et al.'s Figure 2."""
-    model, ax = estimates.models["weibull"], style.axes(ax)
+    (_, model), ax = _of_survival(estimates), style.axes(ax)
+    assert estimates.subgroups and estimates.time
     theta, edges = prior_draws(model, 100_000), np.linspace(0, 1, 41)
     for row, patient in enumerate(estimates.subgroups.values()):
         counts = np.histogram(
@@ -85,11 +89,38 @@ def plot_prior_subgroups(estimates: PriorEstimates, ax: Axes | None = None) -> A
     return ax
 
 
+def _of_survival(estimates: PriorEstimates) -> tuple[Patients, WeibullModel]:
+    if estimates.patients is None or estimates.weibull is None:
+        raise InputError("This plot is of survival, and these priors are for a binary outcome.")
+    return estimates.patients, estimates.weibull
+
+
+def _plot_studies(estimates: PriorEstimates, ax: Axes) -> Axes:
+    """Each historical study's estimate, and under them the prediction for a new one."""
+    rows = [
+        row
+        for row in estimates.rows
+        if row.quantity in ("rate", "survival") and row.method == "bayes"
+    ]
+    ax = style.axes(ax)
+    for height, row in enumerate(rows):
+        colour = style.colour(0) if row is rows[-1] else style.GREY
+        ax.plot([row.lower, row.upper], [height] * 2, color=colour)
+        ax.plot(row.estimate, height, "o", color=colour)
+    ax.set_yticks(range(len(rows)), [style.title(row.group or "", 34) for row in rows])
+    label = f"Survival at {estimates.time:g}" if estimates.time else "Rate"
+    ax.set(xlabel=label, xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5))
+    return ax
+
+
 def prior_figure(estimates: PriorEstimates) -> Figure:
-    figure, axes = style.panels(3, columns=1, size=(7.0, 3.4))
-    for plot, ax in zip(
-        (plot_log_log, plot_prior_survival, plot_prior_subgroups), axes, strict=True
-    ):
+    plots: list[Callable[[PriorEstimates, Axes], Axes]] = []
+    if estimates.patients is not None:
+        plots += [plot_log_log, plot_prior_survival, plot_prior_subgroups]
+    if any(row.quantity == "sd_between_studies" for row in estimates.rows):
+        plots.append(_plot_studies)
+    figure, axes = style.panels(len(plots), columns=1, size=(7.0, 3.4))
+    for plot, ax in zip(plots, axes, strict=True):
         plot(estimates, ax)
     return figure
 
@@ -158,7 +189,7 @@ def plot_fit(estimates: PosteriorEstimates, ax: Axes | None = None) -> Axes:
         )
     ax.step([], [], color=style.GREY, lw=0.8, label="Kaplan-Meier")
     ax.set(
-        xlabel=", ".join(filter(None, ("Time since entry", patients.time_unit))),
+        xlabel=style.with_unit("Time since entry", patients.time_unit),
         ylabel="Survival",
         ylim=(0, 1.02),
     )

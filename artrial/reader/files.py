@@ -23,7 +23,7 @@ from artrial.reader.table import Table, typed_table
 from artrial.reader.text import decode
 from artrial.reader.traits import Variable
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
 
 _KINDS = {
     "xlsx": "a workbook",
@@ -60,6 +60,8 @@ _ENDINGS = {
 
 def open_table(data: Source, layout: Layout, names: Iterable[str]) -> Table:
     """The table in `data`, holding the cells of whichever of the columns `names` it has."""
+    if isinstance(data, Table):
+        return data
     wanted = {name_key(name) for name in names}
     if isinstance(data, pd.DataFrame):
         _refuse_idle_options("the data frame", "frame", layout)

@@ -104,7 +104,7 @@ class OwnModel:
             shapes, start = compiled.holding(self._columns(patients))
 
             def with_risks(points: Floats) -> Floats:
-                (risks,) = compiled.risks(shapes, points.reshape(-1, len(start)))
+                (risks,) = compiled.risks(shapes, points.reshape(-1, len(start)), {})
                 if risks.shape[1] != arms:
                     raise InputError(
                         f"{self._name} returns {risks.shape[1]} risks. Give one for each of the "
@@ -151,11 +151,13 @@ class OwnModel:
 
             lead, observed = chains.theta.shape[:2], model.observed_RVs
             unknown = [*model.free_RVs, *model.deterministics]
-            trace["posterior"] = group(unknown, compiled.evaluator(unknown)(shapes, points), lead)
+            trace["posterior"] = group(
+                unknown, compiled.evaluator(unknown)(shapes, points, {}), lead
+            )
             if len(points) * len(rows) > MOST_POINTWISE:
                 note_no_pointwise()
             elif observed:
-                terms = compiled.evaluator(model.logp(observed, sum=False))(shapes, points)
+                terms = compiled.evaluator(model.logp(observed, sum=False))(shapes, points, {})
                 trace["log_likelihood"] = group(observed, terms, lead)
                 seen = [model.rvs_to_values[each].eval(mode=plain_mode()) for each in observed]
                 trace["observed_data"] = group(observed, seen, ())

@@ -6,7 +6,7 @@ knows no size, and is kept on disk.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,9 @@ from artrial.base.progress import compiling
 from artrial.posterior.mcmc import LogDensity, quietly
 
 Shape = tuple[int, ...]
+#: Values to use in place of the `pm.Data` of these names.
+Data = Mapping[str, Any]
+Evaluator = Callable[[Sequence[Shape], Floats, Data], list[Floats]]
 
 
 class Program:
@@ -42,14 +45,10 @@ class Program:
             outputs = [density, pytensor.tensor.concatenate(slopes)]
             self._function = compile_graph(values, outputs, mode=mode)
 
-    def log_density(self, shapes: Sequence[Shape], data: Mapping[str, Any]) -> LogDensity:
-        """For free variables of these shapes, with `data` in place of the `pm.Data` so named."""
+    def log_density(self, shapes: Sequence[Shape], data: Data) -> LogDensity:
+        """For free variables of these shapes."""
         machine_code, pieces = self._function.vm.jit_fn, _pieces(shapes)
-        # Copies all have one layout in memory, and another would be compiled for anew.
-        known = [
-            np.array(data.get(each.name, each.get_value(borrow=True)), each.dtype, order="C")
-            for each in self._function.get_shared()
-        ]
+        known = _values(self._function.get_shared(), data)
 
         def of_vector(point: Floats) -> tuple[float, Floats]:
             value, slope = machine_code(point, *known)
@@ -64,9 +63,7 @@ class Program:
             found(np.zeros(pieces[-1][0].stop))
         return found
 
-    def evaluator(
-        self, variables: Sequence[Any]
-    ) -> Callable[[Sequence[Shape], Floats], list[Floats]]:
+    def evaluator(self, variables: Sequence[Any]) -> Evaluator:
         """A function that gives these expressions at rows of points. It needs no compiler."""
         import pytensor
 
@@ -74,17 +71,34 @@ class Program:
         rows = [pytensor.tensor.tensor(shape=(None, *each.type.shape)) for each in values]
         outputs = self.model.replace_rvs_by_values(variables)
         batched = pytensor.graph.vectorize_graph(outputs, dict(zip(values, rows, strict=True)))
-        function = pytensor.function(rows, batched, mode=plain_mode(), on_unused_input="ignore")
+        inputs = {each: each.type() for each in self.model.data_vars}
+        with quietly():
+            function = pytensor.function(
+                [*rows, *inputs.values()],
+                batched,
+                givens=inputs,
+                mode=plain_mode(),
+                on_unused_input="ignore",
+            )
 
-        def evaluate(shapes: Sequence[Shape], points: Floats) -> list[Floats]:
+        def evaluate(shapes: Sequence[Shape], points: Floats, data: Data) -> list[Floats]:
+            pieces = [points[:, at].reshape(len(points), *to) for at, to in _pieces(shapes)]
             with quietly(), np.errstate(all="ignore"):
-                found = function(*[points[:, at].reshape(-1, *to) for at, to in _pieces(shapes)])
+                found = function(*pieces, *_values(inputs, data))
             return [
                 np.broadcast_to(each, (len(points), *each.shape[each.ndim - output.ndim :]))
                 for each, output in zip(found, outputs, strict=True)
             ]
 
         return evaluate
+
+
+def _values(variables: Iterable[Any], data: Data) -> list[Any]:
+    """Copies all have one layout in memory, where another would be compiled for anew."""
+    return [
+        np.array(data.get(each.name, each.get_value(borrow=True)), each.dtype, order="C")
+        for each in variables
+    ]
 
 
 def plain_mode() -> Any:
