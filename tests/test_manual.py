@@ -19,6 +19,7 @@ from tests.studies import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 SAMPLES_IN_PYMC = pytest.mark.xdist_group("pymc")
+PYMC_PAGES = ("real-trials.md", "borrowing.md", "pymc.md")
 
 
 def blocks(page):
@@ -41,7 +42,7 @@ def shell(line, cli):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[SAMPLES_IN_PYMC] * (page.name == "real-trials.md"))
+        pytest.param(page, id=page.name, marks=[SAMPLES_IN_PYMC] * (page.name in PYMC_PAGES))
         for page in PAGES
         if blocks(page)
     ],
@@ -72,7 +73,7 @@ def study_keys():
         if (
             home[0] != "artrial"
             or cls in (Drawn, artrial.Layout)
-            or home[-1] in ("settings", "matched_priors")
+            or home[-1] in ("settings", "matched_priors", "borrowing")
         ):
             continue
         cls.model_rebuild()

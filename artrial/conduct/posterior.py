@@ -77,8 +77,8 @@ def analyze_posterior(
     >>> study, *_ = artrial.write_example("aml")
     >>> trial = artrial.replay(study, design="weibull", scenario="graded").patients
     >>> found = artrial.analyze_posterior(trial, study=study, design="weibull", draws=500)
-    >>> found.draws.log_likelihood["time"].shape[-1]
-    96
+    >>> found.draws.log_likelihood["time"].dims
+    ('chain', 'draw', 'patient')
     """
     study = as_study(study)
     normal_quantile(confidence_level)
@@ -125,12 +125,11 @@ def analyze_posterior(
             )
             trace = own.trace(patients, chains, seed)
         rows += diagnostic_rows(method, chains.diagnostics)
-        traces[method.removeprefix("bayes:")] = trace
-    first = traces.pop(next(iter(traces)))
+        traces[method] = trace
     return PosteriorEstimates(
         rows=rows,
-        draws=first,
-        other_draws=traces,
+        draws=traces.pop("bayes"),
+        other_draws={method.removeprefix("bayes:"): trace for method, trace in traces.items()},
         arms=study.arms,
         patients=patients,
         curves=curves,

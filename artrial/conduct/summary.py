@@ -16,6 +16,7 @@ from artrial.posterior.credible import summarised
 from artrial.posterior.draws import leads
 from artrial.posterior.mcmc import monte_carlo_error
 from artrial.posterior.models.built_in import BuiltIn, SurvivalModel
+from artrial.posterior.models.regimens import RegimensModel
 from artrial.posterior.pymc.readable import natural
 
 if TYPE_CHECKING:
@@ -46,13 +47,7 @@ def chances_and_gaps(
         ):
             ahead = leads(own, rivals)
             for arm, group in groups.items():
-                yield Estimate(
-                    quantity,
-                    method,
-                    group,
-                    estimate=float(ahead[arm].mean()),
-                    se=monte_carlo_error(ahead[arm]),
-                )
+                yield _chance(Estimate(quantity, method, group), ahead[arm])
         for arm, group in others.items():
             draws = sign * (own[arm] - own[reference]).ravel()
             yield summarised(Estimate(gap, method, group), draws, level)
@@ -65,6 +60,10 @@ def chances_and_gaps(
                 )
 
 
+def _chance(row: Estimate, happens: Floats) -> Estimate:
+    return row._replace(estimate=float(happens.mean()), se=monte_carlo_error(happens))
+
+
 class Summary:
     """Of a built-in model, from θ by chain and draw."""
 
@@ -73,6 +72,7 @@ class Summary:
     ) -> None:
         self._model, self._register, self._method, self._level = model, register, method, level
         self._chains, self._theta = theta.shape[:2], theta.reshape(-1, theta.shape[-1])
+        self._layout = model.parameters_of(register)
 
     def rows(self, at: Sequence[float]) -> Iterator[Estimate]:
         model, structure = self._model, self._register.structure
@@ -86,6 +86,8 @@ class Summary:
             model.effect_name,
             model.effect_sign(structure),
         )
+        if isinstance(model, RegimensModel):
+            yield from self._regimens(model)
         yield from self._parameters()
         if isinstance(model, SurvivalModel):
             yield from self._survival_rows(
@@ -100,40 +102,40 @@ class Summary:
         if not (isinstance(model, SurvivalModel) and model.has_curves and register.size):
             return None
         theta = self._theta[:: max(len(self._theta) // CURVE_DRAWS, 1)]
-        cell, tail, found = (
-            model.regression(register.structure).cell(register),
-            (1 - self._level) / 2,
-            [],
-        )
-        for arm, name in enumerate(register.structure.arms):
-            rows = np.flatnonzero(register.arm == arm)
-            for time in (
-                register.time[rows].max() * np.linspace(0, 1, CURVE_TIMES) ** 1.5
-                if len(rows)
-                else ()
-            ):
+        cell, found = model.regression(register.structure).cell(register), []
+        levels = [0.5, (1 - self._level) / 2, (1 + self._level) / 2]
+        for arm in np.unique(register.arm):
+            rows, name = np.flatnonzero(register.arm == arm), register.structure.arms[arm]
+            for time in register.time[rows].max() * np.linspace(0, 1, CURVE_TIMES) ** 1.5:
                 draws = self._survival(model, theta, rows, cell[rows], time)
-                found.append((name, time, *np.quantile(draws, [0.5, tail, 1 - tail])))
+                found.append((name, time, *np.quantile(draws, levels)))
         return pd.DataFrame(found, columns=["group", "time", "survival", "lower", "upper"])
 
+    def _regimens(self, model: RegimensModel) -> Iterator[Estimate]:
+        structure = self._register.structure
+        risks = model.regimen_risks(structure, self._theta)
+        best = leads(risks, (1 << len(risks)) - 1).reshape(-1, *self._chains)
+        for regimen, ahead in zip(structure.regimens, best, strict=True):
+            yield _chance(Estimate("prob_best_regimen", self._method, regimen.name), ahead)
+        for regimen, risk in zip(structure.regimens, risks, strict=True):
+            row = Estimate("restricted_mean", self._method, regimen.name, time=model.horizon)
+            yield summarised(row, -risk, self._level)
+
     def _parameters(self) -> Iterator[Estimate]:
-        parameters = self._model.parameters_of(self._register)
+        parameters = self._layout
         for name, block in parameters.blocks.items():
-            if name != "log_hazard_ratio":  # Those are the gaps between arms.
-                values = natural(block, self._theta[:, parameters.place(name)])
-                for labels, draws in zip(
-                    itertools.product(*block.axes.values()), values.T, strict=True
-                ):
-                    named = dict(zip(block.axes, labels, strict=True))
-                    subgroup, piece = named.pop("subgroup", ""), named.pop("piece", np.nan)
-                    group = within(", ".join(map(str, named.values())), subgroup) or None
-                    row = Estimate(
-                        "log_hazard_ratio" if name == "effects" else name,
-                        self._method,
-                        group,
-                        time=piece,
-                    )
-                    yield summarised(row, draws, self._level)
+            if name == "log_hazard_ratio":  # Those are the gaps between arms.
+                continue
+            values = natural(block, self._theta[:, parameters.place(name)])
+            if isinstance(self._model, RegimensModel) and name == "assessment":
+                values = self._model.assessed_chances(self._register.structure, values.T).T
+            quantity = "log_hazard_ratio" if name == "effects" else name
+            for at, labels in enumerate(itertools.product(*block.axes.values())):
+                named = dict(zip(block.axes, labels, strict=True))
+                subgroup, piece = named.pop("subgroup", ""), named.pop("piece", np.nan)
+                group = within(", ".join(map(str, named.values())), subgroup) or None
+                row = Estimate(quantity, self._method, group, time=piece)
+                yield summarised(row, values[:, at], self._level)
 
     def _survival_rows(self, model: SurvivalModel, times: Sequence[float]) -> Iterator[Estimate]:
         """As if every one of the trial's patients, or of a subgroup's, had been on that arm."""
@@ -152,9 +154,7 @@ class Summary:
     ) -> Floats:
         """For each draw, the mean over these patients."""
         register, structure = self._register, self._register.structure
-        design = model.regression(structure).shared_design(register, model.parameters_of(register))[
-            rows
-        ]
+        design = model.regression(structure).shared_design(register, self._layout)[rows]
         kinds, counts = np.unique(np.column_stack([cell, design]), axis=0, return_counts=True)
         curves, total = model.curves(structure, theta), np.zeros(len(theta))
         for first in range(0, len(kinds), 256):

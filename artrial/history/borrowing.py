@@ -189,9 +189,11 @@ def borrow_survival(
         f"{inflation.inflate_effects:g} times for effects and {inflation.inflate_shape:g} for the "
         "log shape."
     )
+    middle = ", ".join(f"{name} = {value:g}" for name, value in centre.covariates.items())
+    notes = [f"Each study's survival is for a patient at the centre: {middle}."] * bool(middle)
     return PriorEstimates(
         rows=rows,
-        notes=[*shown.notes(own), *mixed.notes(len(patients.arms), scale)],
+        notes=[*shown.notes(own), *notes, *mixed.notes(len(patients.arms), scale)],
         models=models,
         toml=as_toml(heading, models, repeating(weibull, float(fit.mean.mean()))),
         patients=patients,

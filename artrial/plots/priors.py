@@ -25,6 +25,16 @@ if TYPE_CHECKING:
     from artrial.history.results import PriorEstimates
     from artrial.posterior.models.weibull import WeibullModel
 
+#: The quantities that compare two arms, and are 0 if they are alike.
+GAPS = (
+    "log_hazard_ratio",
+    "log_cumulative_hazard_ratio",
+    "rate_difference",
+    "restricted_mean_difference",
+    "risk_difference",
+)
+SHOWN = ("prob_best", *GAPS, "survival", "rate", "restricted_mean")
+
 
 def plot_log_log(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
     """log(-log S) against log t. Weibull times follow the line, fitted with no covariates."""
@@ -156,7 +166,7 @@ def plot_posterior(
                 f"{row.group or ''}{at}{row.method.removeprefix('bayes').replace(':', ', ', 1)}"
             )
         )
-    if quantity in ("log_hazard_ratio", "rate_difference"):
+    if quantity in GAPS:
         ax.axvline(0, color="black", lw=0.8)
     ax.set_yticks(range(len(rows)), labels)
     ax.set(xlabel=quantity.replace("_", " ").capitalize(), ylim=(len(rows) - 0.5, -0.5))
@@ -164,7 +174,18 @@ def plot_posterior(
 
 
 def plot_fit(estimates: PosteriorEstimates, ax: Axes | None = None) -> Axes:
-    """Each arm's fitted survival, with its credible band, over its Kaplan-Meier curve."""
+    """Each arm's fitted survival, with its credible band, over its Kaplan-Meier curve.
+
+    The fit is that of the design's model, averaged over the arm's own patients.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("aml")
+    >>> trial = artrial.replay(study, design="weibull", scenario="graded").patients
+    >>> found = artrial.analyze_posterior(trial, study=study, design="weibull", draws=500)
+    >>> artrial.plots.plot_fit(found).get_ylabel()
+    'Survival'
+    """
     if estimates.curves is None:
         raise InputError(
             "Only a Weibull or piecewise-exponential model has fitted survival curves."
@@ -200,15 +221,11 @@ def plot_fit(estimates: PosteriorEstimates, ax: Axes | None = None) -> Axes:
 
 def posterior_figure(estimates: PosteriorEstimates) -> Figure:
     counts = Counter(row.quantity for row in estimates.rows)
-    shown = [
-        name
-        for name in ("prob_best", "log_hazard_ratio", "survival", "rate_difference", "rate")
-        if name in counts
-    ]
+    shown = [name for name in SHOWN if name in counts]
     figure, axes = style.panels(
         len(shown) + (estimates.curves is not None),
         columns=1,
-        size=(7.0, 1.6 + 0.2 * max(counts[name] for name in shown)),
+        size=(7.0, max(3.2, 1.6 + 0.2 * max(counts[name] for name in shown))),
     )
     for quantity, ax in zip(shown, axes, strict=False):
         plot_posterior(estimates, ax, quantity=quantity)

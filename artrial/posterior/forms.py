@@ -29,6 +29,10 @@ def require_sampler(sampler: str) -> None:
         )
 
 
+def needs_pymc(model: Model, sampler: Sampler) -> bool:
+    return sampler == "pymc" or (defines(model, "in_pymc") and not defines(model, "draws"))
+
+
 def posterior_of(model: Model, structure: Structure, sampler: Sampler = "quadrature") -> Posterior:
     """An object that can be updated again and again, by one thread."""
     if isinstance(model, BuiltIn):
@@ -41,7 +45,7 @@ def posterior_of(model: Model, structure: Structure, sampler: Sampler = "quadrat
             if isinstance(model, RegimensModel)
             else PyMCPosterior(model)
         )
-    if defines(model, "in_pymc") and (sampler == "pymc" or not defines(model, "draws")):
+    if defines(model, "in_pymc") and needs_pymc(model, sampler):
         from artrial.posterior.pymc.own import own_posterior
 
         return own_posterior(model, structure)

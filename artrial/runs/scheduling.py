@@ -11,6 +11,7 @@ from typing import NamedTuple
 from artrial.base.errors import holding_notes, note
 from artrial.base.progress import progress_bar
 from artrial.base.workers import Workers
+from artrial.posterior.forms import needs_pymc
 from artrial.runs.batches import Batches
 from artrial.runs.cell import Cell
 from artrial.runs.columns import Columns
@@ -51,7 +52,8 @@ def guess_seconds(cell: Cell, *, analysed: bool = True) -> float:
     """A rough time for one trial, to size the first batch and to tell if workers would pay."""
     design, patients = cell.study.designs[cell.design], cell.study.accrual.patients
     updates = patients if design.allocation.update_interval() == 1 else 1
-    per_update = 0.3 if cell.sampler == "pymc" else 2e-5 * (1 + patients / 200)
+    in_pymc = design.model and needs_pymc(cell.study.model_of(design.model), cell.sampler)
+    per_update = 1.0 if in_pymc else 2e-5 * (1 + patients / 200)
     predictive = design.stopping and design.stopping.predictive
     predictions = predictive.draws * (1e-5 + 1e-7 * patients) if predictive else 0.0
     return (

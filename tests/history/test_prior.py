@@ -169,3 +169,29 @@ def test_history_in_days_gives_priors_in_months():
 def test_a_covariate_far_from_0_is_said_to_widen_the_prior():
     assert "Centre" not in " ".join(fit(HISTORY.assign(age=HISTORY.age - 60)).notes)
     assert "Centre" in " ".join(fit(HISTORY.assign(age=HISTORY.age + 200)).notes)
+
+
+def test_centred_priors_keep_the_fits_precision_whatever_the_origins():
+    plain = dict.fromkeys(("inflate_rate", "inflate_effects", "inflate_shape"), 1)
+    far = HISTORY.assign(age=HISTORY.age + 200)
+    found = fit(far, centre=True, window=50, **plain)
+    # Where it is uncorrelated with the rest, the log rate's variance is 1 / events.
+    assert found.models["weibull"].log_rate.variance == pytest.approx(1 / far.event.sum(), rel=0.01)
+    for group in found.subgroups:
+        fitted, prior = (
+            found.find(quantity="survival", method=name, group=group) for name in ("mle", "prior")
+        )
+        assert prior.estimate == pytest.approx(fitted.estimate, abs=0.003)
+        assert prior.se == pytest.approx(fitted.se, rel=0.2)
+    assert "Centre" not in " ".join(fit(far, centre=True).notes)
+
+    written, uncentred = tomllib.loads(found.toml), fit(far, window=50, **plain)
+    assert {
+        name: type(model)(**written["models"][name]) for name, model in found.models.items()
+    } == found.models
+    ours, theirs = (
+        each["scenarios"]["historical"] for each in (written, tomllib.loads(uncentred.toml))
+    )
+    assert ours["log_rate"] == pytest.approx(theirs["log_rate"], abs=1e-3)
+    ours, theirs = (each.models["isotonic_unadjusted"].intercept for each in (found, uncentred))
+    assert ours.mean == pytest.approx(theirs.mean, abs=0.01)

@@ -118,11 +118,21 @@ class RegimensModel(BuiltIn):
         )
         values = np.exp(np.pad(theta, ((0, -len(theta) % 8), (0, 0))).T, order="C")
         hazards, chances = np.split(values, [len(chart.names) * len(self.starts)])
-        hazards, means = hazards.reshape(len(chart.names), len(self.starts), -1), []
-        for arm, outcomes in enumerate(chart.outcomes):
-            chances[outcomes[outcomes >= 0]] /= chances[outcomes[outcomes >= 0]].sum(axis=0)
-            means.append(regimen_means(structure, chart, segments, arm, hazards, chances))
+        hazards = hazards.reshape(len(chart.names), len(self.starts), -1)
+        chances = self.assessed_chances(structure, chances)
+        means = [
+            regimen_means(structure, chart, segments, arm, hazards, chances)
+            for arm in range(len(structure.arms))
+        ]
         return -np.vstack(means)[:, : len(theta)]
+
+    def assessed_chances(self, structure: Structure, gammas: Floats) -> Floats:
+        """By outcome and draw. Each first arm's gamma variables, over their sum, are Dirichlet."""
+        chances = gammas.copy()
+        for outcomes in self.chart(structure).outcomes:
+            own = outcomes[outcomes >= 0]
+            chances[own] /= gammas[own].sum(axis=0)
+        return chances
 
     def risks(self, register: Register, theta: Floats) -> Floats:
         return by_first_arm(register.structure, self.regimen_risks(register.structure, theta))[None]

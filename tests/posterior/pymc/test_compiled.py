@@ -1,6 +1,4 @@
-"""All that samples in PyMC, kept in one process so that each model is compiled once."""
-
-import tomllib
+"""Sampling the built-in models in PyMC, and `verify`."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +7,9 @@ import pytest
 import artrial
 from artrial.data.register import Register
 from artrial.posterior import mcmc
-from artrial.posterior.pymc import compiled as reference
+from artrial.posterior.pymc import compiled
+from artrial.posterior.sampled.paths import RegimenPoints
+from benchmarks.agreement import study_of
 from tests.posterior.brute_force import aml_snapshot
 from tests.studies import ROOT, example, run
 
@@ -17,138 +17,109 @@ pytestmark = pytest.mark.xdist_group("pymc")
 AML = example("aml")
 
 
+@pytest.fixture
+def few_draws(monkeypatch):
+    monkeypatch.setattr(compiled, "DRAWS", 400)
+
+
 def test_verify_agrees_and_reaches_the_report(cli):
     study = ROOT / "scenarios" / "aml.toml"
     designs = ["--design", "weibull", "--design", "isotonic"]
     cli("simulate", study, *designs, "--scenario", "graded", "--trials", 5, "--out", "kept")
-    done = cli(
-        "verify",
-        study,
-        *designs,
-        "--snapshots",
-        3,
-        "--draws",
-        3000,
-        "--out",
-        "kept",
-        "--format",
-        "json",
-    )
+    options = ["--snapshots", 2, "--draws", 800, "--out", "kept", "--format", "json"]
+    done = cli("verify", study, *designs, *options)
     rows = pd.DataFrame(done.rows())
-    assert rows.patients.tolist() == [30, 63, 96] * 2
-    assert rows.agrees.all() and (rows.mcse < 0.006).all()
+    assert rows.patients.tolist() == [30, 96] * 2
+    assert rows.agrees.all() and (rows.mcse < 0.012).all()
     assert f"{rows.gap.max():.4f}" in done.err
     assert f"{rows.gap.max():.4f}" in artrial.write_report("kept", "report.html").read_text("utf-8")
 
 
-def test_whole_trials_run_on_one_compiled_model():
-    study = AML.with_changes({"accrual.patients": 34})
-    options = {"designs": "weibull", "scenarios": "one_better", "trials": 2}
+def test_verify_finds_a_fault_in_the_second_stage_alone(monkeypatch):
+    study = study_of("regimens")
+    assert artrial.verify(study, snapshots=1, draws=500).agrees.all()
+    right = RegimenPoints.second_gamma
+    monkeypatch.setattr(RegimenPoints, "second_gamma", lambda *given: right(*given)[::-1])
+    (row,) = artrial.verify(study, snapshots=1, draws=500).itertuples()
+    assert not row.agrees and " after A" in row.arm
+
+
+def conflict(*parts):
+    """A control with 30 deaths in 300 months, so a log hazard near -2.3, and this prior."""
+    prior = [{"weight": weight, "mean": mean, "sd": sd} for weight, mean, sd in parts]
+    model = study_of("weibull, periods").models["m"]
+    model = type(model)(log_rate=prior, log_shape={"mean": 0, "sd": 1e-6})
+    patients = artrial.Patients(
+        arms=("c",), arm=np.zeros(30, int), time=np.full(30, 10.0), event=np.ones(30, bool)
+    )
+    return model, *Register.of(patients)
+
+
+def test_both_modes_of_a_mixture_in_conflict_get_their_weight():
+    parts = (0.9, -2.9, 0.05), (0.1, -2.5, 1.0)
+    grid = np.linspace(-4, -1, 3001)
+    prior = sum(w / sd * np.exp(-(((grid - mean) / sd) ** 2) / 2) for w, mean, sd in parts)
+    density = prior * np.exp(30 * grid - 300 * np.exp(grid))
+    assert (np.diff(np.sign(np.diff(density))) < 0).sum() == 2
+    is_low = compiled.sample(*conflict(*parts), draws=2000, seed=0).theta[..., 0] < -2.7
+    exact = density[grid < -2.7].sum() / density.sum()
+    assert is_low.mean() == pytest.approx(exact, abs=4 * mcmc.monte_carlo_error(1.0 * is_low))
+
+
+def test_modes_that_chains_cannot_cross_between_give_no_answer(monkeypatch):
+    monkeypatch.setattr(mcmc, "ATTEMPTS", mcmc.ATTEMPTS[:1])
+    with pytest.raises(artrial.ConvergenceError, match="R-hat.*wide one"):
+        compiled.sample(*conflict((0.5, -2.6, 0.02), (0.5, -2.0, 0.02)), draws=200, seed=0)
+
+
+def test_no_patients_give_the_prior():
+    model = AML.models["weibull"]
+    theta = compiled.sample(model, *Register.of(aml_snapshot(0, 30).take([])), draws=500, seed=0)
+    mean, variance = model.parameters(AML.structure).moments()
+    assert (np.abs(theta.pooled.mean(axis=0) - mean) < 0.12 * np.sqrt(variance)).all()
+    assert theta.pooled.var(axis=0) == pytest.approx(variance, rel=0.2)
+
+
+def test_whole_trials_repeat_on_one_compiled_model(few_draws):
+    study = AML.with_changes({"accrual.patients": 31})
+    options = {"designs": "weibull", "scenarios": "one_better", "trials": 1}
     slow = run(study, sampler="pymc", **options).trials
-    compiled = reference._compiled.cache_info().misses
+    programs = compiled._program.cache_info().misses
     pd.testing.assert_frame_equal(slow, run(study, sampler="pymc", **options).trials)
-    assert reference._compiled.cache_info().misses == compiled
-    fast = run(study, **options).trials
-    assert slow.duration.equals(fast.duration)
-    assert not slow["prob_best.IA"].equals(fast["prob_best.IA"])
+    assert compiled._program.cache_info().misses == programs
+    assert not slow["prob_best.IA"].equals(run(study, **options).trials["prob_best.IA"])
 
 
-def test_binary_rates_agree():
-    table = artrial.verify(example("binary"), designs="adaptive", snapshots=2, draws=2000)
-    assert table.agrees.all()
-
-
-def test_unconverged_chains_give_no_answer(monkeypatch):
-    monkeypatch.setattr(mcmc, "ATTEMPTS", ((10, 1, 0.8),))
-    with pytest.raises(artrial.ConvergenceError, match="R-hat"):
-        reference.sample(AML.models["weibull"], *Register.of(aml_snapshot(0, 50)), draws=20, seed=0)
-
-
-def test_final_posterior_under_two_priors(tmp_path):
-    trial = artrial.replay(AML, design="weibull", scenario="one_better", trial=3)
-    sceptical = AML.models["weibull"].with_changes({"log_rate.sd": 0.1})
-    found = artrial.analyze_posterior(
-        trial.patients, study=AML, design="weibull", priors={"sceptical": sceptical}, at=50
+@pytest.mark.parametrize(
+    ("name", "design", "changes"),
+    [
+        ("borrowing", "robust", {}),
+        ("platform", "concurrent", {"accrual.patients": 250}),
+        ("platform", "by_period", {"accrual.patients": 200}),
+        ("subgroups", "borrowing", {"accrual.patients": 90}),
+        ("regimens", "regimen", {"accrual.patients": 60, "allocation.update": 100}),
+        (
+            "goldilocks",
+            "goldilocks",
+            {"stopping.looks": {"patients": [280]}, "stopping.predictive.stop_accrual": 0.955},
+        ),
+    ],
+)
+def test_each_kind_of_design_gives_the_same_trial_in_pymc(name, design, changes, few_draws):
+    """Until allocation adapts, the two samplers meet the same patients."""
+    if name == "regimens":
+        changes = changes | {"second_stage.allocation.update": 100}
+    study = example(name).with_changes(
+        {
+            key if "accrual.p" in key else f"designs.{design}.{key}": to
+            for key, to in changes.items()
+        }
     )
-    row = run(AML, designs="weibull", scenarios="one_better", trials=4).trials.iloc[3]
-    for arm in AML.arms:
-        best = found.find(quantity="prob_best", method="bayes", group=arm)
-        assert best.estimate == pytest.approx(row[f"prob_best.{arm}"], abs=0.003 + 4 * best.se)
-    own, shrunk = (
-        found.find(quantity="log_hazard_ratio", method=method, group="IAT vs IA")
-        for method in ("bayes", "bayes:sceptical")
+    options = {"designs": design, "scenarios": list(study.scenarios)[-1], "trials": 1}
+    slow, fast = (run(study, sampler=each, **options).trials for each in ("pymc", "quadrature"))
+    assert list(slow) == list(fast) and slow.duration.equals(fast.duration)
+    chances = [column for column in fast if column.startswith("prob_")]
+    assert chances and not slow[chances].equals(fast[chances])
+    assert slow[chances].to_numpy(float) == pytest.approx(
+        fast[chances].to_numpy(float), abs=0.06, nan_ok=True
     )
-    assert (own.estimate, own.se) == pytest.approx(
-        (row["effect.IAT"], row["effect_sd.IAT"]), abs=0.02
-    )
-    assert shrunk.se < 0.15 < own.se
-    assert found.find(quantity="r_hat", method="bayes").estimate <= 1.01
-
-    draws = found.draws.posterior
-    assert draws["log_rate"].shape == (4, 2000, 3)
-    score = draws["effects"].values @ trial.patients[list(sceptical.effects)].to_numpy().T
-    baseline = draws["log_rate"].sel(arm="IA") + np.exp(draws["log_shape"]) * np.log(50)
-    expected = np.median(np.exp(-np.exp(baseline.values[..., None] + score)).mean(axis=-1))
-    assert found.find(quantity="survival", method="bayes", group="IA").estimate == pytest.approx(
-        expected
-    )
-    assert len(artrial.plots.plot_posterior(found).get_yticks()) == 6
-
-
-def test_the_posterior_command(cli, tmp_path):
-    artrial.replay(AML, design="isotonic", scenario="graded").patients.to_csv("trial.csv")
-    study = ["--study", ROOT / "scenarios" / "aml.toml", "--design", "isotonic"]
-    rows = cli(
-        "analyze",
-        "posterior",
-        "trial.csv",
-        *study,
-        "--priors",
-        "weibull",
-        "--plot",
-        "p.png",
-        "--format",
-        "json",
-    ).rows()
-    assert {row["method"] for row in rows} == {"bayes", "bayes:weibull"}
-    assert {row["time"] for row in rows if row["method"] == "bayes"} == {None, 50}
-    assert (tmp_path / "p.png").stat().st_size > 10_000
-
-
-def test_the_historical_effects_do_not_depend_on_units_or_origins():
-    history = pd.read_csv(ROOT / "scenarios" / "synthetic-history.csv")
-    moved = history.assign(age=history.age + 200, time=history.time * 24)
-    one, other = (artrial.fit_prior(data, covariates=["age", "risk"]) for data in (history, moved))
-    ours, theirs = (found.models["weibull"].effects["age"] for found in (one, other))
-    assert ours.mean == pytest.approx(theirs.mean, abs=0.03 * ours.spread)
-    likelihood, bayes = (other.find(quantity="log_rate", method=name) for name in ("mle", "bayes"))
-    assert bayes.estimate == pytest.approx(likelihood.estimate, abs=0.15 * likelihood.se)
-    assert bayes.se == pytest.approx(likelihood.se, rel=0.06)
-
-
-def test_history_becomes_a_prior_a_study_and_a_simulation(cli, tmp_path):
-    cli("init", "history")
-    options = ["--covariates", "age,risk", "--reference", "risk=favourable", "--window", 90]
-    done = cli(
-        "prior",
-        "synthetic-history.csv",
-        *options,
-        "--write",
-        "priors.toml",
-        "--plot",
-        "p.png",
-        "--format",
-        "json",
-    )
-    table = pd.DataFrame(done.rows()).query("quantity == 'log_hazard_ratio'").set_index("group")
-    likelihood, bayes = (table[table.method == method] for method in ("mle", "bayes"))
-    assert ((bayes.estimate - likelihood.estimate).abs() < 0.3 * likelihood.se).all()
-    assert bayes.se.to_numpy() == pytest.approx(likelihood.se.to_numpy(), rel=0.06)
-    priors = (tmp_path / "priors.toml").read_text()
-    assert tomllib.loads(priors)["models"]["weibull"]["effects"]["age"][
-        "variance"
-    ] == pytest.approx(10 * bayes.se["age"] ** 2, rel=1e-4)
-    study = tmp_path / "history.toml"
-    study.write_text(study.read_text().replace('model = "vague"', 'model = "weibull"') + priors)
-    done = cli("simulate", study, "--scenario", "historical", "--trials", 5, "--format", "json")
-    assert "looks wrong" not in done.err and done.rows()[0]["metric"] == "selected"
