@@ -1,25 +1,36 @@
-"""One Weibull posterior of the AML trial by four samplers: CPU, and the error in γ.
+"""One Weibull posterior of the AML trial by five samplers: CPU, and the error in γ.
 
-Run with `python benchmarks/samplers.py`. JAGS is left out unless `jags` is on the path. The error
-is the largest over the arms, against a million PyMC draws, and averaged over three snapshots.
+Run with `python benchmarks/samplers.py [DRAWS]`. JAGS is left out unless `jags` is on the path. The
+error is the largest over the arms, averaged over three snapshots. It is against four PyMC chains of
+DRAWS each, by default a million in all.
 """
 
+import functools
 import logging
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 import numpy as np
+import nutpie
 import pymc as pm
-from accuracy import STUDY, gamma, quadrature_seconds, snapshot
+from timing import cpu_seconds
 
-from artrial import Patients
-from artrial.posterior import reference
+from artrial import Patients, load_study
+from artrial.data.register import Register
+from artrial.posterior.mcmc import ATTEMPTS
+from artrial.posterior.pymc.compiled import sample
+from artrial.runs.cell import Cell
+from artrial.runs.player import Player
+from artrial.study.examples import examples_folder
 
+STUDY = load_study(examples_folder() / "aml.toml")
 MODEL = STUDY.models["weibull"]
 PRIORS = [MODEL.log_rate] * 3 + [*MODEL.effects.values(), MODEL.log_shape]
 MEANS, SDS = np.array([(prior.mean, prior.spread) for prior in PRIORS]).T
@@ -46,24 +57,61 @@ coda *
 """
 
 
+def snapshot(number: int, patients: int) -> Patients:
+    return Player(Cell(STUDY, "weibull", "one_better")).snapshot(number, patients)
+
+
+def gamma(patients: Patients) -> np.ndarray:
+    return np.array(MODEL.fast(STUDY.structure).prob_best(*Register.of(patients), 0b111))
+
+
+def quadrature_seconds(patients: Patients, repeats: int = 10_000) -> float:
+    update = functools.partial(MODEL.fast(STUDY.structure).prob_best, *Register.of(patients), 0b111)
+    update()
+    return cpu_seconds(lambda: [update() for _ in range(repeats)]) / repeats
+
+
 def share_best(log_rates: np.ndarray) -> np.ndarray:
     return np.bincount(log_rates.argmin(axis=1), minlength=3) / len(log_rates)
 
 
-def compiled_once(patients: Patients, draws: int = 1000) -> np.ndarray:
-    return share_best(
-        reference.sample(MODEL, patients, STUDY.endpoint, draws=draws, seed=draws).pooled[:, :3]
-    )
+def reference(patients: Patients, draws: int = 1000) -> np.ndarray:
+    """As `sampler="pymc"` has it, with the checks of convergence."""
+    return share_best(sample(MODEL, *Register.of(patients), draws=draws, seed=draws).pooled[:, :3])
+
+
+def columns(patients: Patients) -> dict[str, np.ndarray]:
+    design = np.hstack([np.eye(3)[patients.arm], patients.covariate_matrix(list(MODEL.effects))])
+    return {"design": design, "log_time": np.log(patients.time), "event": 1.0 * patients.event}
+
+
+def plain_model(design: Any, log_time: Any, event: Any, theta: Any) -> None:
+    log_hazard = design @ theta[:6] + pm.math.exp(theta[6]) * log_time
+    pm.Potential("likelihood", event * (log_hazard + theta[6]) - pm.math.exp(log_hazard))
+
+
+@functools.cache
+def native() -> Any:
+    """nutpie's own compilation takes half a minute in every process, and then samples fastest."""
+    with pm.Model() as model:
+        free = pm.Flat("free", shape=7)
+        theta = pm.Data("centre", MEANS) + pm.Data("scale", np.eye(7)) @ free
+        pm.Potential("prior", pm.logp(pm.Normal.dist(MEANS, SDS), theta))
+        data = {name: pm.Data(name, column) for name, column in columns(snapshot(0, 35)).items()}
+        plain_model(**data, theta=pm.Deterministic("theta", theta))
+    return nutpie.compile_pymc_model(model)
+
+
+def compiled_once(patients: Patients) -> np.ndarray:
+    centre, scale = MODEL.fast(STUDY.structure).approximation(*Register.of(patients))
+    model = native().with_data(centre=centre, scale=scale, **columns(patients))
+    trace = nutpie.sample(model, tune=ATTEMPTS[0][0], chains=4, seed=0, progress_bar=False)
+    return share_best(trace.posterior["theta"].values.reshape(-1, 7)[:, :3])
 
 
 def pm_sample(patients: Patients) -> np.ndarray:
     with pm.Model():
-        theta = pm.Normal("theta", MEANS, SDS)
-        score = theta[patients.arm] + patients.covariate_matrix(list(MODEL.effects)) @ theta[3:6]
-        log_hazard = score + pm.math.exp(theta[6]) * np.log(patients.time)
-        pm.Potential(
-            "likelihood", patients.event * (log_hazard + theta[6]) - pm.math.exp(log_hazard)
-        )
+        plain_model(**columns(patients), theta=pm.Normal("theta", MEANS, SDS))
         trace = pm.sample(
             1000, chains=4, cores=1, random_seed=0, progressbar=False, nuts_sampler="pymc"
         )
@@ -100,10 +148,10 @@ def report(name: str, seconds: float, error: float) -> None:
     )
 
 
-def main() -> None:
+def main(truth_draws: int = 250_000) -> None:
     logging.getLogger("pymc").setLevel(logging.ERROR)
     snapshots = [snapshot(number, size) for number, size in enumerate((35, 63, 90))]
-    truths = [compiled_once(patients, 250_000) for patients in snapshots]
+    truths = [reference(patients, truth_draws) for patients in snapshots]
 
     def error(sampler: Callable[[Patients], np.ndarray]) -> float:
         return float(
@@ -115,9 +163,13 @@ def main() -> None:
             )
         )
 
-    seconds = fmean(quadrature_seconds(MODEL, each, repeats=10_000) for each in snapshots)
-    report("quadrature", seconds, error(lambda each: gamma(MODEL, each)))
-    samplers = {"PyMC, compiled once": compiled_once, "pm.sample": pm_sample}
+    seconds = fmean(map(quadrature_seconds, snapshots))
+    report("quadrature", seconds, error(gamma))
+    samplers = {
+        "PyMC, compiled once": compiled_once,
+        'sampler="pymc"': reference,
+        "pm.sample": pm_sample,
+    }
     for name, sampler in (samplers | ({"JAGS": jags} if shutil.which("jags") else {})).items():
         sampler(snapshots[0])  # Fills the compilers' caches on disk.
         start = sum(os.times()[:4])
@@ -126,4 +178,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

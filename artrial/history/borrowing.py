@@ -79,7 +79,7 @@ class Mixed:
     def notes(self, studies: int, scale: float) -> Iterator[str]:
         yield from self.words
         if not scale:
-            yield "The new trial's controls are taken to be just like these, but for the vague part."
+            yield "But for the vague part, the new controls are taken to be just like these."
         elif studies < 5:
             yield (
                 f"{'One study says nothing' if studies == 1 else f'{studies} studies say little'} "

@@ -1,6 +1,6 @@
-"""Studies whose log hazards or log odds lie about a common mean, and what they predict of a new one.
+"""Studies whose log hazards or log odds lie about a common mean, and a new one like them.
 
-This is the meta-analytic-predictive prior of Neuenschwander et al. (2010), with the exact likelihood.
+This is the meta-analytic-predictive prior of Neuenschwander et al. (2010).
 """
 
 from __future__ import annotations
@@ -84,10 +84,8 @@ def fit_hierarchy(
     chains = sample_checked(
         program.log_density(shapes, data), starts, draws=DRAWS, seed=seed, meaning=meaning
     )
-    theta = chains.pooled
-    return Hierarchy(
-        theta[:, 0], theta[:, 1], *np.hsplit(theta[:, 2:], [studies]), chains.diagnostics
-    )
+    mean, between, intercepts, shared = np.hsplit(chains.pooled, [1, 2, 2 + studies])
+    return Hierarchy(mean[:, 0], between[:, 0], intercepts, shared, chains.diagnostics)
 
 
 @functools.cache

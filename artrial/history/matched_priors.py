@@ -87,7 +87,7 @@ def _rounded(value: float) -> float:
 
 
 def repeating(model: WeibullModel, log_rate: float) -> dict[str, Any]:
-    """The keys of a scenario in which this is the model's log rate, and the rest its prior means."""
+    """The keys of a scenario with this log rate at the model's centre, and its prior means."""
     shape = math.exp(model.log_shape.mean)
     effects = {name: prior.mean for name, prior in model.effects.items()}
     log_rate -= sum(effects[name] * value for name, value in model.centre.items())

@@ -177,7 +177,8 @@ def _for_every_arm(
         f"Priors from {len(patients):,} historical patients with {patients.event.sum():,} events, "
         f"with time in {patients.time_unit or 'the unit of their file'}.\n"
         f"Variances are inflated {inflation.inflate_rate:g} times for the log rate, "
-        f"{inflation.inflate_effects:g} for effects and {inflation.inflate_shape:g} for the log shape."
+        f"{inflation.inflate_effects:g} for effects and {inflation.inflate_shape:g} for the "
+        "log shape."
     )
     return PriorEstimates(
         rows=rows,

@@ -84,7 +84,8 @@ class History(NamedTuple):
                 outcome, happened = read_events(table, self.layout)
                 if outcome.missing.any():
                     note(f"{outcome}: left out {outcome.missing.sum():,} rows with no outcome.")
-                count, size = 1.0 * (happened & ~outcome.missing), 1.0 * ~outcome.missing
+                size = np.where(outcome.missing, 0.0, 1.0)
+                count = size * happened
                 names, study = (), np.zeros(len(size), np.int64)
             if self.study_column:
                 names, study = self._study_column(table).levels()
@@ -92,7 +93,8 @@ class History(NamedTuple):
             events.append(count)
             sizes.append(size)
         names, study = self._studies(parts)
-        found = Counts(names, *(np.bincount(study, np.hstack(each)) for each in (events, sizes)))
+        totals = (np.bincount(study, np.hstack(each)).astype(float) for each in (events, sizes))
+        found = Counts(names, *totals)
         if not found.patients.all():
             raise InputError(
                 f"The study {names[found.patients.argmin()]} has no patient whose outcome is "

@@ -68,6 +68,7 @@ def test_the_posterior_command(cli, tmp_path):
     assert (tmp_path / "p.png").stat().st_size > 10_000
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape")  # Of the one control who responded.
 def test_a_mixture_gives_the_published_chance_and_the_exact_leave_one_out():
     import arviz as az
     import pandas as pd

@@ -223,7 +223,7 @@ class SurvivalModel(OneStage):
 
 
 def censoring_times(register: Register, now: float, rows: Ints, time: Floats) -> Floats:
-    """When these patients were censored or, had they had no event, would have been at the latest."""
+    """When these patients were censored or, but for an event, would have been at the latest."""
     possible = np.minimum(now - register.entry[rows], time.max(initial=0))
     return np.where(register.event[rows], np.maximum(possible, time * (1 + ROUNDING)), time)
 

@@ -39,7 +39,7 @@ class Compiled(Program):
         self.risks = self.evaluator([self.model[RISK]])
 
     def holding(self, columns: dict[str, Any]) -> tuple[list[Shape], Floats]:
-        """Put these data in the model. Gives the free variables' shapes, and a point to start at."""
+        """Put these data in the model. Gives the free variables' shapes, and where to start."""
         for name, column in columns.items():
             self.model[name].set_value(column)
         start = self.start(0)

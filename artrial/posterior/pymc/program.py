@@ -41,8 +41,8 @@ class Program:
                 mode = mode.excluding("stabilize", "specialize", "inplace")
             else:
                 density = pytensor.graph.rewrite_graph(density, ("canonicalize", "stabilize"))
-            slopes = [slope.ravel() for slope in pytensor.grad(density, values)]
-            outputs = [density, pytensor.tensor.concatenate(slopes)]
+            slopes: Any = pytensor.grad(density, values)
+            outputs = [density, pytensor.tensor.concatenate([slope.ravel() for slope in slopes])]
             self._function = compile_graph(values, outputs, mode=mode)
 
     def log_density(self, shapes: Sequence[Shape], data: Data) -> LogDensity:

@@ -68,7 +68,7 @@ def test_both_modes_of_a_mixture_in_conflict_get_their_weight():
 
 def test_modes_that_chains_cannot_cross_between_give_no_answer(monkeypatch):
     monkeypatch.setattr(mcmc, "ATTEMPTS", mcmc.ATTEMPTS[:1])
-    with pytest.raises(artrial.ConvergenceError, match="R-hat.*wide one"):
+    with pytest.raises(artrial.ConvergenceError, match=r"R-hat.*wide one"):
         compiled.sample(*conflict((0.5, -2.6, 0.02), (0.5, -2.0, 0.02)), draws=200, seed=0)
 
 

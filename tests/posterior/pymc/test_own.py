@@ -29,7 +29,10 @@ class Both(Counts):
 
     def draws(self, patients, random):
         deaths, time = (np.bincount(patients.arm, at, 3) for at in (patients.event, patients.time))
-        return np.log(random.gamma(2 + deaths, 1 / (20 + time), (20_000, 3))) + [self.shift, 0, 0]
+        return (
+            np.log(random.gamma(2 + deaths, 1 / (20 + time), (20_000, 3)))
+            + self.shift * np.eye(3)[0]
+        )
 
 
 def study_with(model):

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import artrial
+from artrial.conduct.records import read_trial
 from artrial.data.register import Register
 from artrial.posterior.pymc.compiled import log_posterior
 from artrial.posterior.pymc.program import plain_mode
-from benchmarks.agreement import CASES, study_of
+from benchmarks.agreement import study_of
 
 pytestmark = pytest.mark.xdist_group("pymc")
 #: Between them, these hold every option of every model.
@@ -33,16 +34,16 @@ CHOSEN = [
 ]
 
 
-def so_far(study, edit=lambda frame: frame):
-    equal = study.with_equal_twins()
-    frame = artrial.replay(equal, design="d_equal", scenario="s", before=70).patients
-    return edit(frame)
+def so_far(study):
+    """With an event at time 0, and another on a break."""
+    frame = artrial.replay(study.with_equal_twins(), design="d_equal", before=70).patients
+    if study.endpoint.kind == "survival" and not study.second_arms:
+        frame.loc[:1, ["time", "event"]] = [0, 1], [3, 1]
+    return frame
 
 
 def compare(study, frame):
     """At random θ, the readable model's density of its unconstrained variables is the others'."""
-    from artrial.conduct.records import read_trial
-
     model, readable = study.models["m"], artrial.pymc_model(frame, study=study)
     register, now = Register.of(read_trial(study, ["m"], frame, None, live=False), study.structure)
     parameters = model.parameters_of(register)
@@ -74,3 +75,24 @@ def test_its_log_density_is_the_compiled_forms(case):
     # The compiled form leaves out only each death's 1 / time, and factorials of counts.
     if not (case.startswith("weibull") or "assessed" in case):
         assert constant == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("case", ["weibull, periods", "proportional, mixtures"])
+def test_it_has_a_gradient_and_can_be_drawn_from(case):
+    import pymc as pm
+
+    study = study_of(case)
+    frame = so_far(study)
+    model = artrial.pymc_model(frame, study=study)
+    assert model.coords["arm" if "weibull" in case else "other_arm"][-2:] == ("A", "B")
+    blocks = (
+        study.models["m"].parameters(study.structure, len(model.coords.get("period", ()))).blocks
+    )
+    point = {
+        model.rvs_to_values[model[name]].name: np.full(block.shape, -1.0)
+        for name, block in blocks.items()
+    }
+    assert np.isfinite(model.compile_dlogp(mode=plain_mode())(point)).all()
+    times = pm.draw(model["time"], 20, random_seed=0, mode=plain_mode())
+    seen = frame.loc[list(model.coords["patient"])]
+    assert (times <= seen.time.to_numpy())[:, seen.event == 0].all() and times.std(axis=0).any()
