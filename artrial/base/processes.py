@@ -14,7 +14,7 @@ import loky
 from artrial.base.parcels import Parcel
 from artrial.base.progress import compiling
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Processes:
@@ -39,7 +39,7 @@ class Processes:
         return loky.get_reusable_executor(
             self.count,
             timeout=120,
-            env=_ONE_THREAD,
+            env=ONE_THREAD,
             initializer=_serve,
             initargs=(os.getpid(), _compiling_signal()),
         )
@@ -51,6 +51,11 @@ def _compiling_signal() -> Any:
 
 
 def _serve(parent: int, compiling_signal: Any) -> None:
+    compiling.say = compiling_signal.release
+    defer_to(parent)
+
+
+def defer_to(parent: int) -> None:
     """Leave Ctrl-C and the terminal to the parent, and end with it even if it is killed."""
 
     def watch() -> None:
@@ -58,7 +63,6 @@ def _serve(parent: int, compiling_signal: Any) -> None:
             time.sleep(0.25)
         os._exit(1)
 
-    compiling.say = compiling_signal.release
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
