@@ -24,6 +24,7 @@ ORDER = [
     "runs",
     "plots",
     "report",
+    "explorer",
     "validation",
     "cli",
 ]

@@ -17,6 +17,7 @@ from .data.estimates import Estimate as Estimate
 from .data.estimates import Estimates as Estimates
 from .data.patients import Patients as Patients
 from .decisions.allocation import Allocation as Allocation
+from .explorer.explore import explore as explore
 from .history.prior import fit_prior as fit_prior
 from .posterior.model import Model as Model
 from .reader.layout import Layout as Layout

@@ -14,7 +14,7 @@ import typer
 from artrial.base.errors import ArtrialError, InputError, Note, SpecError
 from artrial.base.files import legible
 from artrial.base.version import __version__
-from artrial.cli import conduct, one_stage, studies, two_stage, validation
+from artrial.cli import conduct, explore, one_stage, studies, two_stage, validation
 from artrial.cli.output import say
 from artrial.reader.layout import option
 
@@ -30,6 +30,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "init": studies.init,
     "check": studies.check,
     "simulate": studies.simulate,
+    "explore": explore.explore,
     "replay": studies.replay,
     "calibrate": studies.calibrate,
     "report": studies.report,

@@ -1,0 +1,1 @@
+"""The live what-if page. Only `page` and `server` need Panel."""

@@ -1,0 +1,83 @@
+"""What is slow to make, and so is made in a worker: the words, the pictures and the report."""
+
+from __future__ import annotations
+
+import base64
+import io
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from artrial.runs.cell import Cell
+from artrial.runs.replay import replay
+from artrial.runs.results import Results
+from artrial.study.description import (
+    describe_model,
+    describe_scenario,
+    describe_trial,
+    design_rules,
+)
+
+#: In inches.
+SIZE = (4.6, 3.0)
+#: Text stays text, so that the browser's fonts show any script.
+_SETTINGS: Any = {"svg.fonttype": "none", "font.size": 9.5}
+
+
+class Account(NamedTuple):
+    """A design and a scenario in words, with the true curves."""
+
+    trial: str
+    rules: list[str]
+    model: str | None
+    scenario: str
+    picture: str
+
+
+class Example(NamedTuple):
+    story: str
+    picture: str
+
+
+def account_of(cell: Cell) -> Account:
+    from artrial.plots.studies import plot_scenario
+
+    study, model = cell.study, cell.study.designs[cell.design].model
+    return Account(
+        describe_trial(study),
+        design_rules(study, cell.design),
+        describe_model(study, model) if isinstance(model, str) else None,
+        describe_scenario(study, cell.scenario),
+        _picture(partial(plot_scenario, study, cell.scenario)),
+    )
+
+
+def example_of(cell: Cell, number: int) -> Example:
+    from artrial.plots.simulations import plot_trial
+
+    trial = replay(cell.study, design=cell.design, scenario=cell.scenario, trial=number)
+    return Example(trial.story, _picture(partial(plot_trial, trial)))
+
+
+def report_of(results: Results, suffix: str) -> bytes:
+    from artrial.report.document import write_report
+
+    with tempfile.TemporaryDirectory() as folder:
+        return write_report(results, Path(folder, f"report{suffix}")).read_bytes()
+
+
+def _picture(plot: Callable[..., Any]) -> str:
+    """As the address of an image, within which nothing can run."""
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
+    image = io.BytesIO()
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=SIZE, layout="constrained")
+        plot(ax=figure.add_subplot()).set_title("")
+        figure.savefig(image, format="svg")
+    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
