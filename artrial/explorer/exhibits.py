@@ -7,11 +7,13 @@ import io
 import tempfile
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from artrial.runs.cell import Cell
+from artrial.runs.cell import Cell, cells_of
+from artrial.runs.record import record_of
 from artrial.runs.replay import replay
 from artrial.runs.results import Results
 from artrial.study.description import (
@@ -62,9 +64,16 @@ def example_of(cell: Cell, number: int) -> Example:
     return Example(trial.story, _picture(partial(plot_trial, trial)))
 
 
-def report_of(results: Results, suffix: str) -> bytes:
+def report_of(results: Results, file: str, suffix: str) -> bytes:
+    """As if `simulate` had been asked for just these trials, of the study in that file."""
     from artrial.report.document import write_report
 
+    count = results.cells[0].count
+    study = results.study.with_changes(trials=count)
+    record = record_of(cells_of(study, results.designs, results.scenarios), count, study)
+    for command in results.commands:
+        record |= {"command": command, "study_file": file}
+    results = replace(results, run=record)
     with tempfile.TemporaryDirectory() as folder:
         return write_report(results, Path(folder, f"report{suffix}")).read_bytes()
 

@@ -21,7 +21,7 @@ _END: Offer = {
     "follow_up.events": ("Events at the final analysis", sliders.count),
     "follow_up.min": ("Least follow-up, {unit}", sliders.time),
     "follow_up.max": ("Most follow-up, {unit}", sliders.time),
-    "max_per_arm": ("Most patients on an arm", sliders.count),
+    "max_per_arm": ("Most on an arm", sliders.count),
     "opens.times": ("Opens at, {unit}", sliders.time),
     "opens.patients": ("Opens after patients", sliders.count),
     "opens.burn_in": ("Burn-in of a late arm", sliders.count),

@@ -53,7 +53,7 @@ def regions(bench: Bench, display: Display) -> dict[str, Any]:
             list(study.scenarios),
             list(study.scenarios).index(bench.scenario),
         ),
-        ("rival", "Compare with", list(map(_name, rivals)), rivals.index(bench.rival)),
+        ("rival", "Beside", list(map(_name, rivals)), rivals.index(bench.rival)),
     ]
     found = {
         "title": parts.title(study.title),
@@ -117,11 +117,12 @@ def _entries(bench: Bench) -> list[dict[str, Any]]:
 
 
 def _headlines(sheet: Sheet) -> list[Row]:
-    """A size that no rule can shorten is no news."""
+    """A size that no rule can shorten is no news, and a selection is none beside a claim."""
     design = sheet.results.study.designs[sheet.variant.design]
     is_fixed = not (design.is_platform or (design.stopping and design.stopping.looks))
+    dull = ["patients"] * is_fixed + ["correct_selection"] * design.can_declare_winner
     rows = [row for row in sheet.rows if row.section == WHOLE_TRIAL and sheet.rows[row][0]]
-    return [row for row in rows if not (is_fixed and row.metric == "patients")][:HEADLINES]
+    return [row for row in rows if row.metric not in dull][:HEADLINES]
 
 
 def _sections(display: Display) -> dict[str, list[Row]]:

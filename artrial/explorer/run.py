@@ -10,7 +10,7 @@ from typing import Any
 
 from artrial.explorer.variant import Variant
 from artrial.runs.batches import MemoryBatches
-from artrial.runs.cell import Cell
+from artrial.runs.cell import Cell, cells_of
 from artrial.runs.columns import Columns
 from artrial.runs.facts import Facts
 from artrial.runs.judging import facts_of
@@ -24,8 +24,8 @@ from artrial.study.plausibility import check_plausibility
 #: Has some work done elsewhere, and gives its result with its notes.
 Call = Callable[[Callable[[], Any]], Awaitable[tuple[Any, list[str]]]]
 
-#: A change waits for the round that is under way, and then for its own first.
-ROUND_SECONDS = 0.15
+#: A change waits for the round that is under way, and then for its own first, a shorter one.
+ROUND_SECONDS = 0.12
 #: The fewest that have a Monte Carlo error.
 FIRST_TRIALS = 2
 CELLS_KEPT = 24
@@ -88,15 +88,8 @@ class Run:
             for facts, played in zip(self._facts, self._played, strict=True)
         ]
         command = self.variant.command(self.count)
-        asked = {key: self.count * bool(count) for key, count in self._record["cells"].items()}
-        record = self._record | {
-            "study": self._record["study"] | {"trials": self.count},
-            "cells": asked,
-            "command": command,
-            "study_file": command and f"{self.variant.draft.stem}.toml",
-        }
         study = partial(as_study, self.variant.cells[0].study)
-        return Results(cells, record, study, [command] if command else [])
+        return Results(cells, self._record, study, [command] if command else [])
 
     def notes(self) -> list[str]:
         return [*self._notes, *(note for played in self._played for note in played.notes)]
@@ -111,14 +104,19 @@ class Run:
             for played, count in zip(self._played, held, strict=True)
             if count < self.trials
         )
-        more = min(int(ROUND_SECONDS / pace), LARGEST_BATCH) if pace else 0
+        seconds = ROUND_SECONDS if self.count else ROUND_SECONDS / 2
+        more = min(int(seconds / pace), LARGEST_BATCH) if pace else 0
         return min(max(self.count + max(more, 1), FIRST_TRIALS), self.trials)
 
 
 def _prepare(cells: list[Cell]) -> tuple[list[Facts], dict[str, Any]]:
-    study = cells[0].study
-    check_plausibility(study, [cell.design for cell in cells], [cells[0].scenario])
-    return list(map(facts_of, cells)), record_of(cells, study.trials, study)
+    """The record is of these cells alone, since that of a large sweep takes seconds."""
+    study, scenario = cells[0].study, cells[0].scenario
+    designs = {cell.design: study.designs[cell.design] for cell in cells}
+    check_plausibility(study, list(designs), [scenario])
+    kept = {"designs": designs, "scenarios": {scenario: study.scenarios[scenario]}}
+    part = study.model_copy(update=kept)
+    return list(map(facts_of, cells)), record_of(cells_of(part), study.trials, part)
 
 
 #: In the worker, those of the latest cells, since one can take longer to make than a round.

@@ -168,7 +168,8 @@ class Session:
             self.display.writing.add(suffix)
             self._tell()
             try:
-                content, _ = await self._caller(1)(partial(report_of, sheet.results, suffix))
+                write = partial(report_of, sheet.results, f"{draft.stem}.toml", suffix)
+                content, _ = await self._caller(1)(write)
             finally:
                 self.display.writing.discard(suffix)
         view({"file": {"name": draft.stem + suffix, "base64": base64.b64encode(content).decode()}})

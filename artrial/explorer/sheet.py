@@ -41,6 +41,7 @@ _MORE_HEADINGS = {
     "selected_regimen": "Regimen selected, %",
 }
 WHOLE_TRIAL = "Whole trial"
+MOST_TESTS = 12
 
 
 class Row(NamedTuple):
@@ -120,11 +121,21 @@ def _rows(results: Results, known: list[tuple[str, str | None]]) -> Iterator[Row
             for name, arm in known:
                 if arm and name == within(metric, level) and metric not in idle:
                     yield Row(section, arm, name, arm, label.endswith("%"))
-    for name, arm in known:
-        if name.startswith("rejection["):
-            test = name.removeprefix("rejection[").removesuffix("]").replace("_", " ")
-            label = f"{test}, {arm}" if arm else test
-            yield Row("Final analyses that reject, %", label, name, arm, True)
+    yield from _tests(known, study.patients.names)
+
+
+def _tests(known: list[tuple[str, str | None]], covariates: tuple[str, ...]) -> Iterator[Row]:
+    """The final analyses' tests of the arms. Of many, the overall ones; the report has them all."""
+    tests = [
+        (name, group)
+        for name, group in known
+        if name.startswith("rejection[") and group not in covariates
+    ]
+    overall = [(name, group) for name, group in tests if " vs " not in (group or "")]
+    for name, group in overall if overall and len(tests) > MOST_TESTS else tests:
+        analysis, _, test = name.removeprefix("rejection[").removesuffix("]").rpartition(": ")
+        label = f"{analysis}: {test.replace('_', ' ')}" + f", {group}" * bool(group)
+        yield Row("Final analyses that reject, %", label, name, group, True)
 
 
 def _idle(results: Results) -> set[str]:

@@ -1,5 +1,6 @@
 """`artrial explore`, from its command line to Ctrl-C, in a real browser."""
 
+from importlib.util import find_spec
 from urllib.parse import urlsplit
 
 import psutil
@@ -10,9 +11,11 @@ from artrial.runs.figures import figures
 from tests.explorer.browser import DRIVER, PROGRAM, Browser, interrupt, serving, until
 from tests.studies import run
 
-pytest.importorskip("panel", reason="needs the extra `explore`")
 webdriver = pytest.importorskip("selenium.webdriver", reason="needs Selenium")
-pytestmark = pytest.mark.skipif(not (PROGRAM and DRIVER), reason="needs Chromium and its driver")
+pytestmark = [
+    pytest.mark.skipif(not find_spec("panel"), reason="needs the extra `explore`"),
+    pytest.mark.skipif(not (PROGRAM and DRIVER), reason="needs Chromium and its driver"),
+]
 
 TRIALS = 60
 

@@ -11,7 +11,7 @@ import artrial
 from tests.studies import small
 
 pytest.importorskip("panel", reason="needs the extra `explore`")
-pytestmark = pytest.mark.xdist_group("explorer")
+pytestmark = pytest.mark.xdist_group("panel")
 
 SCRIPT = "static/js/bokeh.min.js"
 

@@ -22,7 +22,7 @@ from artrial.runs.rows import Recorder
 from tests.studies import ROOT, example, small
 from tests.studies import run as simulate
 
-EXAMPLES = sorted(path.stem for path in (ROOT / "scenarios").glob("*.toml"))
+KINDS = ["binary", "goldilocks", "group-sequential", "history", "platform", "regimens", "subgroups"]
 
 
 class Here:
@@ -111,8 +111,8 @@ def assert_shows(sheet, results):
     assert set(results.remarks()) <= set(sheet.notes)
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_each_example_shows_what_simulate_gives_for_the_download(
+@pytest.mark.parametrize("name", KINDS)
+def test_each_kind_of_study_shows_what_simulate_gives_for_the_download(
     name, open_page, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(session.Session, "_draw", lambda self: asyncio.sleep(0))

@@ -14,8 +14,8 @@ const FRAME = `
       <section data-region="truth"></section>
       <section data-region="example"></section>
     </div>
-    <section data-region="words"></section>
     <section data-region="notes"></section>
+    <section data-region="words"></section>
   </main>`;
 
 const STOPPED = `<p class="failure" role="alert">
