@@ -11,7 +11,16 @@ from typing import Any, NamedTuple
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import NativeValue, models, register_model, typeof_impl, unbox
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    models,
+    register_model,
+    typeof_impl,
+    unbox,
+)
 
 #: Enough for an array of three dimensions.
 _BYTES_PER_FIELD = 96
@@ -44,35 +53,73 @@ def packed(value: tuple[Any, ...]) -> Any:
     return Packed(bytearray(_BYTES_PER_FIELD * len(value) + 1), value)
 
 
-class _PackedType(numba.types.NamedTuple):
-    """Within a kernel it is the named tuple itself."""
+class _PackedType(numba.types.Type):
+    """Within a kernel it is the address of the fields, so that steps hand on one word."""
+
+    def __init__(self, plain: Any) -> None:
+        self.plain = plain
+        owner = plain.instance_class
+        super().__init__(f"Packed {owner.__name__}({', '.join(plain.fields)}) {plain.types}")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
+        return "Packed", (self.plain,)
 
 
-register_model(_PackedType)(models.TupleModel)
+register_model(_PackedType)(models.OpaqueModel)
 
 
 @typeof_impl.register(Packed)
 def _type_of(holder: Packed, context: Any) -> Any:
-    return _PackedType(list(map(numba.typeof, holder.value)), type(holder.value))
+    kinds = list(map(numba.typeof, holder.value))
+    return _PackedType(numba.types.NamedTuple(kinds, type(holder.value)))
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _PackedType
+
+    def generic_resolve(self, kind: Any, name: str) -> Any:
+        return dict(zip(kind.plain.fields, kind.plain.types, strict=True)).get(name)
+
+
+@lower_getattr_generic(_PackedType)
+def _get_field(context: Any, code: Any, kind: Any, memory: Any, name: str) -> Any:
+    native = code.bitcast(memory, context.get_value_type(kind.plain).as_pointer())
+    return _load_constant(
+        code, cgutils.gep_inbounds(code, native, 0, kind.plain.fields.index(name))
+    )
+
+
+def _load_constant(code: Any, address: Any) -> Any:
+    """Word by word, each marked as beyond change, so that it may stay in a register."""
+    layout = address.type.pointee
+    if not isinstance(layout, ir.Aggregate):
+        word = code.load(address)
+        word.set_metadata("invariant.load", code.module.add_metadata([]))
+        return word
+    value = layout(ir.Undefined)
+    for at in range(len(layout.elements)):
+        part = _load_constant(code, cgutils.gep_inbounds(code, address, 0, at))
+        value = code.insert_value(value, part, at)
+    return value
 
 
 @unbox(_PackedType)
 def _unpack(kind: Any, holder: Any, call: Any) -> Any:
-    code, layout, room = (
-        call.builder,
-        call.context.get_value_type(kind),
-        _BYTES_PER_FIELD * len(kind),
-    )
+    code, layout = call.builder, call.context.get_value_type(kind.plain)
+    room = _BYTES_PER_FIELD * len(kind.plain)
     assert call.context.get_abi_sizeof(layout) <= room
     contents = cgutils.get_or_insert_function(
         code.module, ir.FunctionType(cgutils.voidptr_t, [call.pyapi.pyobj]), "PyByteArray_AsString"
     )
-    memory = code.call(contents, [call.pyapi.tuple_getitem(holder, 0)])
-    native = code.bitcast(memory, layout.as_pointer())
+    owner = call.pyapi.tuple_getitem(holder, 0)
+    memory = code.call(contents, [owner])
     is_there = code.gep(memory, [cgutils.intp_t(room)])
     with code.if_then(cgutils.is_null(code, code.load(is_there)), likely=False):
-        plain = numba.types.NamedTuple(kind.types, kind.instance_class)
-        found = call.unbox(plain, call.pyapi.tuple_getitem(holder, 1))
-        code.store(found.value, native)
+        found = call.unbox(kind.plain, call.pyapi.tuple_getitem(holder, 1))
+        code.store(found.value, code.bitcast(memory, layout.as_pointer()))
         code.store(code.zext(code.not_(found.is_error), cgutils.int8_t), is_there)
-    return NativeValue(code.load(native), is_error=cgutils.is_null(code, code.load(is_there)))
+    # The address is asked for again, so that no load of a constant can be moved before its store.
+    is_error = cgutils.is_null(code, code.load(is_there))
+    return NativeValue(code.call(contents, [owner]), is_error=is_error)

@@ -1,18 +1,18 @@
-"""Compiling a step only as far as its kernel needs.
+"""Optimising a tight kernel and its steps once, together.
 
-Numba optimises every function and makes machine code for it, and does both again for each caller.
-A step is only ever inlined, so all of that is wasted but for the kernel's. It was half of the wait.
+Numba optimises every function three times and makes machine code for it, and does all that again
+for each caller. A step is only ever inlined, so that work is wasted but for the kernel's.
 """
 
 from typing import Any
 
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
 class Draft(JITCodeLibrary):
-    """Code that is neither optimised nor emitted until a kernel links to it."""
+    """A step's code, which is neither optimised nor emitted until a kernel links to it."""
 
     def _optimize_functions(self, module: Any) -> None:
         pass
@@ -27,12 +27,32 @@ class Draft(JITCodeLibrary):
         return self._for_kernels
 
 
+class FairCopy(JITCodeLibrary):
+    """A kernel's code. Its loops are short or in lanes, so none is unrolled or vectorised."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        tuning = create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
+        passes = create_pass_builder(self._codegen._tm, tuning)
+        passes.getModulePassManager().run(self._final_module, passes)
+
+
 class Drafting(Compiler):
-    """Numba's usual pipeline, writing to a Draft."""
+    """Numba's usual pipeline, writing to a library of ours."""
+
+    library: type[JITCodeLibrary] = Draft
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = Draft(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class Finishing(Drafting):
+    library = FairCopy
 
 
 def _set_linkage(module: Any, linkage: Linkage) -> None:

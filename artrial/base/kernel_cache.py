@@ -5,6 +5,7 @@ it cannot write. This one takes its place, in the folder that numba would have u
 """
 
 import functools
+import gc
 import hashlib
 import os
 import pickle
@@ -35,8 +36,11 @@ DAYS_KEPT_UNUSED = 30
 WAIT_SECONDS = 120
 
 _CHECKSUM_BYTES = 32
-#: They teach numba its operators on lanes, which no kernel names, and how to store the result.
-_ALWAYS_DRAWN_ON = (Path(__file__).with_name("lanes.py"), Path(__file__))
+#: No kernel names them, but they teach numba its types, and how to make and store its code.
+_ALWAYS_DRAWN_ON = tuple(
+    Path(__file__).with_name(f"{name}.py")
+    for name in ("lanes", "binding", "drafts", "kernel_cache")
+)
 
 
 class KernelCache(NullCache):
@@ -79,7 +83,7 @@ class KernelCache(NullCache):
         with global_compiler_lock:
             if signature in self._kernel.overloads or self._read(signature):
                 return self._compile(signature)
-            with compiling.timing(), self._alone():
+            with compiling.timing(), self._alone(), _without_collecting():
                 return self._compile(signature)
 
     @contextmanager
@@ -122,12 +126,24 @@ class KernelCache(NullCache):
         return _short_hash(b"".join([found.digest.encode(), *sources]))
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes millions of objects, and searching them for garbage adds to the wait."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _layout(kind: Any) -> Any:
     """A numba type, with the order of any named tuple's fields, which its name leaves out."""
     if isinstance(kind, tuple | numba.types.BaseTuple):
         owner = getattr(kind, "instance_class", None)
         return [owner and (owner.__module__, owner.__name__, owner._fields), *map(_layout, kind)]
-    return str(kind)
+    return _layout(kind.plain) if hasattr(kind, "plain") else str(kind)
 
 
 def _short_hash(content: bytes) -> str:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from artrial.base.drafts import Drafting
+from artrial.base.drafts import Drafting, Finishing
 from artrial.base.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,7 +26,7 @@ def kernel(function: Function) -> Function:
 
 def tight_kernel(function: Function) -> Function:
     """A kernel that cannot allocate memory, and so pays nothing for counting references."""
-    return _compile(function, _nrt=False)
+    return _compile(function, _nrt=False, pipeline_class=Finishing)
 
 
 def step(function: Function) -> Function:

@@ -199,9 +199,10 @@ def _exponent(_: Any, value: Any) -> Any:
 @step
 def _sextic(c: tuple[float, ...], x: Lanes) -> Lanes:
     """A polynomial by Estrin's scheme, whose pairs of terms need not wait for each other."""
+    c0, c1, c2, c3, c4, c5, c6 = c
     square = x * x
-    high = (c[4] + c[5] * x) + c[6] * square
-    return (c[0] + c[1] * x) + (c[2] + c[3] * x) * square + high * (square * square)
+    high = (c4 + c5 * x) + c6 * square
+    return (c0 + c1 * x) + (c2 + c3 * x) * square + high * (square * square)
 
 
 @step

@@ -107,7 +107,7 @@ def _write_likelihood(
         a = intercept_at(grid, node, spacing)
         value, slope = load(grid.mass, (cell, node)), load(grid.tail, (cell, node))
         if not (is_fresh and grid.span[cell, 0] <= node < grid.span[cell, 1]):
-            value, slope = at_node(terms, prior, grid, cell, a)
+            value, slope = at_node(terms, prior, grid, cell, a, exp(a))
         pull = prior.table_precision[cell] * (a - prior.table_mean[cell])
         store(grid.mass, (cell, node), value + 0.5 * pull * (a - prior.table_mean[cell]))
         store(grid.tail, (cell, node), slope + pull)

@@ -1,6 +1,7 @@
 """One hazard model's quadrature, by the cheapest rule for η that is accurate enough."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from artrial.base.lanes import WIDTH
 from artrial.posterior.parameters import Parameters
 from artrial.posterior.priors import Density
 from artrial.posterior.quadrature import workspace
+from artrial.posterior.quadrature.isotonic import estimate_omega
 from artrial.posterior.quadrature.refinement import refine
 from artrial.posterior.quadrature.rules import cubic_rule, quintic_rule
 from artrial.posterior.quadrature.terms import Known
@@ -22,6 +24,7 @@ from artrial.posterior.quadrature.update import (
     MASS,
     PEAK,
     REFIT,
+    RESUME,
     SETTLED,
     VOLUME,
     ignorance,
@@ -32,6 +35,8 @@ from artrial.posterior.quadrature.workspace import Rule
 MOST_CELLS = 2**22
 #: An interval is probed at three points at each end.
 QUESTIONS_PER_ARM = 6
+#: Under wide priors the error is that of sampling η, and finer tables would be wasted.
+WIDE_COARSENESS = 1.45
 _NO_QUESTIONS = np.zeros((0, 4))
 
 
@@ -72,7 +77,9 @@ class Integrator:
             if axes > 1
             else {5: quintic_rule}
         )
-        self._rules = [self._rule(make(axes), degree) for degree, make in makers.items()]
+        self._rules = [
+            self._rule(make(axes), degree, self._rows) for degree, make in makers.items()
+        ]
         #: The latest rule that was used.
         self._latest = self._rules[0]
         self._make_room(0, 256)
@@ -144,7 +151,8 @@ class Integrator:
 
     def _refine(self, questions: Floats, now: float) -> None:
         def evaluate(points: Floats) -> Rule:
-            self._run(self._rule(points, 0, len(questions)), questions, KEEP, now)
+            rule = self._rule(points, 0, len(questions), WIDE_COARSENESS if is_wide else 1.0)
+            self._run(rule, questions, KEEP, now)
             return self._latest.value
 
         prior, terms, *_ = self._fixed
@@ -179,18 +187,32 @@ class Integrator:
         if patients is not None:
             self.terms: workspace.Terms = workspace.make_terms(prior, patients)
         arrays = prior, self.terms, self.fit, workspace.make_grid(prior, self.terms, nodes)
-        optional = workspace.make_tree(prior, self.terms), workspace.make_messages(prior, nodes)
-        self._fixed = *map(packed, arrays), self._answer, *optional
-        self._variant = tuple(array is None for array in optional)
+        self._fixed = *map(packed, arrays), self._answer, workspace.make_messages(prior, nodes)
+        if prior.window:
+            mode = self.fit.vectors[workspace.MODE]
+            self._for_omega = *self._fixed[:2], mode, workspace.make_tree(self.terms)
 
     def _bind(self) -> None:
-        examples = self._rules[0], _NO_QUESTIONS, 0, 0.0
-        self._update = bind(update, (*self._fixed, self._known), *examples, variant=self._variant)
+        examples, borrows = (self._rules[0], _NO_QUESTIONS, 0, 0.0), bool(self.prior.commons)
+        self._update = bind(update, (*self._fixed, self._known), *examples, variant=borrows)
+        if self.prior.window:
+            estimate = bind(estimate_omega, (*self._for_omega, self._known), 0.0)
+            self._update = partial(_with_omega, self._update, estimate)
 
     def _prior_frame(self) -> Floats:
         shared = slice(self.prior.arms + self.prior.commons, None)
         return np.vstack([np.diag(self.prior.precision[shared] ** -0.5), self.prior.mean[shared]])
 
-    def _rule(self, points: Floats, degree: int, questions: int | None = None) -> Any:
-        rows = self._rows if questions is None else max(self.prior.arms, questions, 3)
-        return packed(Rule(points, np.zeros((4, rows, points.shape[1])), degree))
+    def _rule(self, points: Floats, degree: int, rows: int, coarseness: float = 1.0) -> Any:
+        sheet = np.zeros((4, max(self.prior.arms, rows, 3), points.shape[1]))
+        return packed(Rule(points, sheet, degree, coarseness))
+
+
+def _with_omega(
+    update: Any, estimate: Any, rule: Any, questions: Floats, size: int, now: float
+) -> int:
+    """The isotonic model's update. Its ω depends on the mode of a first fit, with ω = 1 - c/T."""
+    if size >= 0:
+        update(rule, _NO_QUESTIONS, size, now)
+        estimate(now)
+    return update(rule, questions, RESUME if size >= 0 else size, now)

@@ -10,7 +10,7 @@ each death and one for the scores beneath them all, however many survivors there
 """
 
 from artrial.base.arrays import Floats
-from artrial.base.kernels import step
+from artrial.base.kernels import step, tight_kernel
 from artrial.base.ordering import sort_pairs
 from artrial.posterior.quadrature.pooling import add_deaths, mortality, plant
 from artrial.posterior.quadrature.terms import Known, follow_up, is_complete
@@ -22,9 +22,9 @@ DEATH_TIME, DEATH_SCORE, DEATH_LEVEL = range(4, 7)
 PENDING_TIME, PENDING_SLOT, PENDING_BELOW = range(7, 10)
 
 
-@step
+@tight_kernel
 def estimate_omega(
-    terms: Terms, tree: Floats, prior: Prior, known: Known, now: float, theta: Floats
+    prior: Prior, terms: Terms, theta: Floats, tree: Floats, known: Known, now: float
 ) -> None:
     """Replace ω = 1 - c/T in each pending patient's term by its isotonic estimate."""
     scores = terms.scratch[SCORE]

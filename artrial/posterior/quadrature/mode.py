@@ -74,10 +74,10 @@ def _scores(terms: Terms, prior: Prior, theta: Floats, shape: float, slot: int) 
 @step
 def guess_mode(terms: Terms, prior: Prior, fit: Fit) -> None:
     """Start η at its prior mean, or nearer 0 if that overflows, with intercepts to suit."""
-    theta = fit.vectors[MODE]
-    for attempt in range(MOST_STEPS):
+    theta, nearness = fit.vectors[MODE], 1.0
+    for _ in range(MOST_STEPS):
         for parameter in range(prior.arms, len(theta)):
-            theta[parameter] = prior.mean[parameter] * (0.5**attempt if attempt else 1.0)
+            theta[parameter] = prior.mean[parameter] * nearness
         shape = math.exp(theta[len(theta) - 1])
         widest = spread(0.0)
         for arm in range(prior.arms):
@@ -94,8 +94,9 @@ def guess_mode(terms: Terms, prior: Prior, fit: Fit) -> None:
             theta[arm] = largest(
                 rough_intercept(deaths, everyone, spread(prior.mean[arm]), prior.precision[arm])
             )
-        if largest(widest) < 60.0**2:
+        if math.sqrt(largest(widest)) < 60.0:
             return
+        nearness /= 2
 
 
 @step

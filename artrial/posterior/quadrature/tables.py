@@ -110,9 +110,11 @@ def _conditional(
 
 
 @step
-def at_node(terms: Terms, prior: Prior, grid: Grid, arm: int, a: Lanes) -> tuple[Lanes, Lanes]:
-    """The same without the curvature, so that the product rule can spare each term a division."""
-    rate, end = exp(a), terms.end[2 * arm + 1]
+def at_node(
+    terms: Terms, prior: Prior, grid: Grid, arm: int, a: Lanes, rate: Lanes
+) -> tuple[Lanes, Lanes]:
+    """The same without the curvature, which spares each term a division. The `rate` is exp(a)."""
+    end = terms.end[2 * arm + 1]
     value, slope, _ = _without_windows(terms, prior, grid, arm, a, rate)
     for first in range(terms.start[2 * arm + 1], end, RUN):
         product, change = spread(1.0), spread(0.0)
@@ -157,7 +159,9 @@ def intercept_at(grid: Grid, node: int, spacing: float) -> Lanes:
 
 
 @step
-def tabulate(terms: Terms, prior: Prior, grid: Grid, arm: int, spacing: float, live: Lanes) -> bool:
+def tabulate(
+    terms: Terms, prior: Prior, grid: Grid, arm: int, spacing: float, depth: float, live: Lanes
+) -> bool:
     """Write an arm's log density and its slope outward from its centre, until nothing is left.
 
     The highest value is kept. If the grid is too short, the result is False.
@@ -169,17 +173,18 @@ def tabulate(terms: Terms, prior: Prior, grid: Grid, arm: int, spacing: float, l
     peak = spread(IMPOSSIBLE)
     for side in range(2):
         direction, node = 2 * side - 1, middle + side
+        rate, growth = exp(origin + node * spacing), math.exp(direction * spacing)
         while True:
             if not 0 <= node < nodes:
                 return False
-            value, slope = at_node(terms, prior, grid, arm, origin + node * spacing)
+            value, slope = at_node(terms, prior, grid, arm, origin + node * spacing, rate)
             store(grid.mass, (arm, node), value)
             store(grid.tail, (arm, node), slope)
             peak = maximum(value, peak)
-            unfinished = maximum(value - peak + DEPTH, direction * slope)
+            unfinished = maximum(value - peak + depth, direction * slope)
             if largest(if_positive(live, unfinished, 0.0)) <= 0:
                 break
-            node += direction
+            node, rate = node + direction, minimum(rate * growth, 1e300)
         grid.span[arm, side] = node + side
     store(grid.peak, arm, peak)
     return True
@@ -200,14 +205,18 @@ def normalise(grid: Grid, arm: int, spacing: float) -> tuple[Lanes, Lanes, Lanes
         store(grid.tail, (arm, node), area + density * (0.5 + tilt))
         area += density
         moment += density * (node - first)
-        square += density * (node - first) ** 2
+        square += density * ((node - first) * (node - first))
     share = 1.0 / area
     for node in range(first, end):
         store(grid.mass, (arm, node), load(grid.mass, (arm, node)) * share)
         store(grid.tail, (arm, node), load(grid.tail, (arm, node)) * share)
     moment *= share
     mean = intercept_at(grid, first, spacing) + moment * spacing
-    return peak + log(area * spacing), mean, (square * share - moment * moment) * spacing**2
+    return (
+        peak + log(area * spacing),
+        mean,
+        (square * share - moment * moment) * (spacing * spacing),
+    )
 
 
 @step

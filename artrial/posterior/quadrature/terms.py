@@ -33,10 +33,6 @@ def follow_up(known: Known, patient: int, now: float) -> float:
 @step
 def write_terms(terms: Terms, prior: Prior, known: Known, size: int, now: float) -> None:
     _sort_into_groups(terms, prior, known, size, now)
-    for row in range(prior.covariates):
-        for group in range(2 * prior.arms):
-            for slot in range(terms.start[group], terms.end[group]):
-                terms.regressors[row, slot] = known.covariates[terms.patient[slot], row]
     for parameter in range(len(terms.deaths)):
         terms.deaths[parameter] = 0.0
     if prior.window:
@@ -48,10 +44,12 @@ def write_terms(terms: Terms, prior: Prior, known: Known, size: int, now: float)
 @step
 def _group_of(prior: Prior, known: Known, patient: int, now: float) -> int:
     """Under the isotonic model only those known to outlive the window are exposures."""
-    time = follow_up(known, patient, now)
-    outlived = time > prior.window if known.event[patient] else is_complete(time, prior.window)
     arm = known.arm[patient] + prior.stride * known.subgroup[patient]
-    return 2 * arm + (prior.window > 0 and not outlived)
+    if not prior.window:
+        return 2 * arm
+    time, event = follow_up(known, patient, now), known.event[patient]
+    outlived = (time > prior.window) | ((not event) & is_complete(time, prior.window))
+    return 2 * arm + (not outlived)
 
 
 @step
@@ -65,7 +63,8 @@ def _sort_into_groups(terms: Terms, prior: Prior, known: Known, size: int, now: 
     for group in range(groups):
         terms.end[group] = 0
     for patient in range(size):
-        terms.end[_group_of(prior, known, patient, now)] += 1
+        terms.group[patient] = group = _group_of(prior, known, patient, now)
+        terms.end[group] += 1
     for group in range(groups):
         padded = (terms.end[group] + WIDTH - 1) // WIDTH * WIDTH
         terms.start[group + 1] = terms.start[group] + padded
@@ -77,10 +76,11 @@ def _sort_into_groups(terms: Terms, prior: Prior, known: Known, size: int, now: 
             for row in range(len(terms.regressors)):
                 store(terms.regressors, (row, last), 0.0)
     for patient in range(size):
-        group = _group_of(prior, known, patient, now)
-        terms.patient[terms.end[group]] = patient
-        terms.base[terms.end[group]] = 1.0
-        terms.end[group] += 1
+        slot = terms.end[terms.group[patient]]
+        terms.end[terms.group[patient]] = slot + 1
+        terms.patient[slot], terms.base[slot] = patient, 1.0
+        for row in range(prior.covariates):
+            terms.regressors[row, slot] = known.covariates[patient, row]
 
 
 @step

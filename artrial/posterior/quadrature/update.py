@@ -19,10 +19,10 @@ from artrial.base.lanes import (
     total,
 )
 from artrial.posterior.quadrature.borrowing import borrow, normal_volume, sharpest_common
-from artrial.posterior.quadrature.isotonic import estimate_omega
 from artrial.posterior.quadrature.mode import find_mode, guess_mode, rough_deaths, set_frame
 from artrial.posterior.quadrature.questions import CELL, LEAST, MOST, RIVALS
 from artrial.posterior.quadrature.tables import (
+    DEPTH,
     IMPOSSIBLE,
     centre_arms,
     lead,
@@ -31,7 +31,7 @@ from artrial.posterior.quadrature.tables import (
     tabulate,
 )
 from artrial.posterior.quadrature.terms import Known, slots_of, sum_of_products, write_terms
-from artrial.posterior.quadrature.workspace import MODE, Fit, Grid, Prior, Rule, Terms
+from artrial.posterior.quadrature.workspace import Fit, Grid, Prior, Rule, Terms
 
 # A sheet has one column for each point. These are its planes: CHANCE has a row for each question,
 # MEAN and VARIANCE for each arm...
@@ -45,9 +45,9 @@ PEAK, VOLUME, MASS, SPREAD, MISFIT, CHANCES = range(6)
 # What an update returns: the answer can be trusted; it needs a better rule; or a longer grid.
 SETTLED, ROUGH, CRAMPED = range(3)
 
-# In place of the number of patients: keep the terms and the frame of the last call; or keep the
-# terms, and fit them under another prior.
-KEEP, REFIT = -1, -2
+# In place of the number of patients: keep the terms and the frame of the last call; climb on from
+# its mode, since ω has changed; or fit its terms afresh, under another prior.
+KEEP, RESUME, REFIT = -1, -2, -3
 FEW_OUTCOMES = 8
 #: The prior SD of a typical patient's score, beyond which a prior counts as wide.
 WIDE_PRIOR = 1.5
@@ -60,7 +60,6 @@ def update(
     fit: Fit,
     grid: Grid,
     answer: Floats,
-    tree: Any,
     messages: Any,
     known: Known,
     rule: Rule,
@@ -68,21 +67,19 @@ def update(
     size: int,
     now: float,
 ) -> int:
-    """Answer the questions with one rule for η.
+    """Answer the questions with one rule for η. Without any, stop at the mode.
 
-    `tree` is None but for the isotonic model, and `messages` but for subgroups that borrow. The
-    code for each is compiled only if it is given.
+    `messages` is None but for subgroups that borrow, whose code is compiled only if it is given.
     """
     if size >= 0:
         write_terms(terms, prior, known, size, now)
-    if size != KEEP:
+    if size >= 0 or size == REFIT:
         guess_mode(terms, prior, fit)
-        for again in range(2 if prior.window and size != REFIT else 1):
-            if tree is not None:  # noqa: SIM102 - numba prunes a test of an argument alone.
-                if again:
-                    estimate_omega(terms, tree, prior, known, now, fit.vectors[MODE])
-            answer[PEAK] = find_mode(terms, prior, fit)
+    if size != KEEP:
+        answer[PEAK] = find_mode(terms, prior, fit)
         answer[VOLUME] = set_frame(prior, fit)
+    if len(questions) == 0:
+        return SETTLED
     for first in range(0, rule.points.shape[1], WIDTH):
         excess, live, sharpest = _place(prior, terms, fit, grid, answer[PEAK], rule, first)
         if messages is not None:
@@ -91,12 +88,12 @@ def update(
             _weigh(rule, first, spread(IMPOSSIBLE), excess)
             continue
         # The least of many arms has a narrower density than any one of them.
-        spacing = 0.7 / (1 + (prior.stride or prior.arms) / 40)
+        spacing = 0.7 * rule.coarseness / (1 + (prior.stride or prior.arms) / 40)
         spacing /= math.sqrt(largest(if_positive(live, sharpest, 0.0)))
         for arm in range(prior.arms):
-            if not tabulate(terms, prior, grid, arm, spacing, live):
+            if not tabulate(terms, prior, grid, arm, spacing, DEPTH / rule.coarseness, live):
                 return CRAMPED
-        if messages is not None:  # noqa: SIM102
+        if messages is not None:  # noqa: SIM102 - numba prunes a test of an argument alone.
             if not borrow(terms, prior, grid, messages, spacing, live):
                 return CRAMPED
         height = _read_tables(prior, grid, rule.sheet, first, questions, spacing, live)
@@ -230,4 +227,4 @@ def _is_wide(terms: Terms, prior: Prior) -> bool:
         variance += squares / prior.precision[prior.arms + row]
     for group in range(2 * prior.arms):
         patients += terms.end[group] - terms.start[group]
-    return variance > patients * WIDE_PRIOR**2
+    return variance > patients * WIDE_PRIOR * WIDE_PRIOR

@@ -42,6 +42,7 @@ class Terms(NamedTuple):
 
     start: Ints  #: first slot of each group, and the end of the last
     end: Ints  #: one past each group's last patient
+    group: Ints  #: for each of the register's rows
     patient: Ints  #: the register's row for each slot
     regressors: Floats  #: by parameter of η and slot: the covariates, then log time
     base: Floats
@@ -80,12 +81,13 @@ class Rule(NamedTuple):
     points: Floats  #: a column for each: its standard coordinates, then its weight's logarithm
     sheet: Floats  #: see `update`
     degree: int  #: up to which it integrates polynomials exactly, or 0 for quasi-random points
+    coarseness: float  #: 1, or more if the tables may be that much sparser and shallower
 
 
-def make_tree(prior: Prior, terms: Terms) -> Floats | None:
+def make_tree(terms: Terms) -> Floats:
     """For the isotonic fit: see `pooling`."""
     slots = len(terms.base)
-    return np.zeros((slots.bit_length() + 1, slots, 3)) if prior.window else None
+    return np.zeros((slots.bit_length() + 1, slots, 3))
 
 
 def make_messages(prior: Prior, nodes: int) -> Floats | None:
@@ -98,6 +100,7 @@ def make_terms(prior: Prior, patients: int) -> Terms:
     return Terms(
         start=np.zeros(2 * prior.arms + 1, dtype=np.int64),
         end=np.zeros(2 * prior.arms, dtype=np.int64),
+        group=np.zeros(patients, dtype=np.int64),
         patient=np.zeros(slots, dtype=np.int64),
         regressors=np.zeros((len(prior.mean) - prior.arms, slots)),
         base=np.zeros(slots),
