@@ -3,25 +3,30 @@
 import math
 from typing import NamedTuple
 
-from artrial.base.arrays import Bools, Floats, Ints
+from artrial.base.arrays import Bools, Floats
 from artrial.base.kernels import step, tight_kernel
+from artrial.base.lanes import (
+    WIDTH,
+    Lanes,
+    exp,
+    if_positive,
+    load,
+    log,
+    maximum,
+    minimum,
+    spread,
+    store,
+)
 from artrial.base.ordering import nth_smallest
 from artrial.data.ties import ROUNDING
 
 
-class Sketch(NamedTuple):
-    """The patients enrolled and those to come. `time` and `event` receive the final data."""
-
-    entry: Floats
-    arm: Ints
-    followed: Floats  #: how long each is known to have been free of the event
-    is_settled: Bools  #: whether the outcome is known
-    had_event: Bools
-    score: Floats  #: what covariates add to the log hazard or the log odds
-    noise: Floats  #: standard exponential variables
-    time: Floats
-    event: Bools
-    scratch: Floats
+# A sketch has a column for each patient, enrolled or to come, and is padded to whole lanes. Its
+# rows say what is known, with 1 for true; how long each is known to have been free of the event...
+ENTRY, ARM, IS_SETTLED, HAD_EVENT, FOLLOWED = range(5)
+# ... what covariates add to the log hazard or the log odds; standard exponential variables; the
+# final data; and room.
+SCORE, NOISE, TIME, EVENT, ROOM = range(5, 10)
 
 
 class Ending(NamedTuple):
@@ -34,73 +39,97 @@ class Ending(NamedTuple):
     delay: float  #: of a binary outcome, or -1 for survival
 
 
+class Curves(NamedTuple):
+    """As Hazards, but with the rates themselves. For a binary outcome they are the odds."""
+
+    rates: Floats
+    shape: Floats
+    starts: Floats
+    scale: float
+    has_scores: bool
+
+
 @tight_kernel
 def complete(
-    sketch: Sketch,
-    ending: Ending,
-    starts: Floats,
-    scale: float,
-    rates: Floats,
-    shapes: Floats,
-    draw: int,
+    sketch: Floats, event: Bools, ending: Ending, curves: Curves, draw: int
 ) -> tuple[int, float]:
-    """Returns the number of patients at the final analysis, and its time.
-
-    `rates` are hazards by draw, arm and piece, as in Hazards; or, for a binary outcome, the odds.
-    """
-    size = len(sketch.entry)
-    for patient in range(size):
-        time, event = sketch.followed[patient], sketch.had_event[patient]
-        if not sketch.is_settled[patient]:
-            own, noise, score = (
-                rates[draw, sketch.arm[patient]],
-                sketch.noise[patient],
-                sketch.score[patient],
-            )
-            risk = math.exp(score) if score else 1.0
-            if ending.delay >= 0:
-                time, event = ending.delay, noise < math.log1p(own[0] * risk)
-            else:
-                time = _event_time(own, starts, shapes[draw], scale, time, noise / risk)
-                time, event = min(time, ending.cap), time <= ending.cap and time < math.inf
-        sketch.time[patient], sketch.event[patient] = time, event
-    end = _end(sketch, ending)
+    """Write TIME and `event`. Returns the size of the final analysis, and its time."""
+    size = len(event)
+    for first in range(0, size, WIDTH):
+        time, happens = _outcomes(sketch, first, ending, curves, draw)
+        is_settled = load(sketch, (IS_SETTLED, first))
+        store(sketch, (TIME, first), if_positive(is_settled, load(sketch, (FOLLOWED, first)), time))
+        store(
+            sketch,
+            (EVENT, first),
+            if_positive(is_settled, load(sketch, (HAD_EVENT, first)), happens),
+        )
+    end = _end(sketch, size, ending)
     cut = end + ROUNDING * abs(end)
-    while size and sketch.entry[size - 1] > cut:
-        size -= 1
+    for first in range(0, size, WIDTH):
+        entry, time = load(sketch, (ENTRY, first)), load(sketch, (TIME, first))
+        so_far = maximum(end - entry, 0.0) if ending.delay < 0 else spread(0.0)
+        store(sketch, (TIME, first), if_positive(entry + time - cut, so_far, time))
+        store(
+            sketch,
+            (EVENT, first),
+            if_positive(entry + time - cut, 0.0, load(sketch, (EVENT, first))),
+        )
     for patient in range(size):
-        if sketch.entry[patient] + sketch.time[patient] > cut:
-            so_far = max(end - sketch.entry[patient], 0.0) if ending.delay < 0 else 0.0
-            sketch.time[patient], sketch.event[patient] = so_far, False
+        event[patient] = sketch[EVENT, patient] > 0
+    while size and sketch[ENTRY, size - 1] > cut:
+        size -= 1
     return size, end
 
 
 @step
-def _event_time(
-    rates: Floats, starts: Floats, shape: float, scale: float, survived: float, needed: float
-) -> float:
-    """When the cumulative hazard since the time `survived` reaches `needed`."""
-    clock = survived / scale if shape == 1 else (survived / scale) ** shape
-    for piece in range(len(starts)):
-        end = starts[piece + 1] if piece + 1 < len(starts) else math.inf
-        if clock < end:
-            if needed <= rates[piece] * (end - clock) or end == math.inf:
-                clock += needed / rates[piece]
-                break
-            needed, clock = needed - rates[piece] * (end - clock), end
-    return scale * (clock if shape == 1 else clock ** (1 / shape))
+def _outcomes(
+    sketch: Floats, first: int, ending: Ending, curves: Curves, draw: int
+) -> tuple[Lanes, Lanes]:
+    """Eight patients' times, and whether each ends in an event."""
+    score, noise = load(sketch, (SCORE, first)), load(sketch, (NOISE, first))
+    arm = load(sketch, (ARM, first))
+    if ending.delay >= 0:
+        odds = _of_arm(curves, draw, arm, 0) * exp(score)
+        return spread(ending.delay), if_positive(log(1.0 + odds) - noise, 1.0, 0.0)
+    needed = noise * exp(-score) if curves.has_scores else noise
+    time = _event_time(curves, draw, arm, load(sketch, (FOLLOWED, first)), needed)
+    return minimum(time, ending.cap), if_positive(ending.cap - time, 1.0, 0.0)
 
 
 @step
-def _end(sketch: Sketch, ending: Ending) -> float:
+def _of_arm(curves: Curves, draw: int, arm: Lanes, piece: int) -> Lanes:
+    rate = spread(curves.rates[draw, 0, piece])
+    for each in range(1, curves.rates.shape[1]):
+        rate = if_positive(arm - (each - 0.5), curves.rates[draw, each, piece], rate)
+    return rate
+
+
+@step
+def _event_time(curves: Curves, draw: int, arm: Lanes, survived: Lanes, needed: Lanes) -> Lanes:
+    """When the cumulative hazard since the time `survived` reaches `needed`."""
+    shape, starts, clock = curves.shape[draw], curves.starts, survived * (1 / curves.scale)
+    if shape != 1:
+        clock = if_positive(clock, exp(shape * log(clock)), 0.0)
+    last = len(starts) - 1
+    for piece in range(last):
+        rate, left = _of_arm(curves, draw, arm, piece), maximum(starts[piece + 1] - clock, 0.0)
+        clock += minimum(needed / rate, left)
+        needed = maximum(needed - rate * left, 0.0)
+    clock += needed / _of_arm(curves, draw, arm, last)
+    return curves.scale * (clock if shape == 1 else exp(log(clock) * (1 / shape)))
+
+
+@step
+def _end(sketch: Floats, size: int, ending: Ending) -> float:
     if not ending.events:
         return ending.earliest
     count, last_news = 0, -math.inf
-    for patient in range(len(sketch.entry)):
-        due = sketch.entry[patient] + sketch.time[patient]
-        last_news = max(last_news, due if due < math.inf else sketch.entry[patient])
-        sketch.scratch[count] = due
-        count += sketch.event[patient]
+    for patient in range(size):
+        due = sketch[ENTRY, patient] + sketch[TIME, patient]
+        last_news = max(last_news, due if due < math.inf else sketch[ENTRY, patient])
+        sketch[ROOM, count] = due
+        count += sketch[EVENT, patient] > 0
     if count >= ending.events:
-        last_news = nth_smallest(sketch.scratch, count, ending.events - 1)
+        last_news = nth_smallest(sketch[ROOM], count, ending.events - 1)
     return min(max(last_news, ending.earliest), ending.latest)

@@ -24,6 +24,13 @@ class Evidence(ABC):
     ) -> list[float]:
         """That an arm is within the margin of the control, or else just ahead of all."""
 
+    def any_above(
+        self, register: Register, now: float, arms: list[int], margin: float, bar: float
+    ) -> bool:
+        """Whether `better` exceeds the bar for any arm, in a trial without subgroups."""
+        found = self.better(register, now, arms, margin, 0)
+        return any(min(found[arm], 1.0) > bar for arm in arms)
+
 
 class AgainstControl(Evidence):
     """Posterior probabilities of each arm against the control."""

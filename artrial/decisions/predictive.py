@@ -13,17 +13,29 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.base.binding import bind, packed
+from artrial.base.lanes import WIDTH
 from artrial.data.register import Register
 from artrial.data.ties import ROUNDING
-from artrial.decisions.completion import Ending, Sketch, complete
+from artrial.decisions.completion import (
+    ARM,
+    ENTRY,
+    FOLLOWED,
+    HAD_EVENT,
+    IS_SETTLED,
+    ROOM,
+    SCORE,
+    Curves,
+    Ending,
+    complete,
+)
 from artrial.decisions.looks import EventTarget
 from artrial.decisions.lottery import deal
 from artrial.decisions.occasion import Occasion
@@ -33,12 +45,18 @@ from artrial.posterior.draws import generator_for
 from artrial.posterior.hazards import Hazards
 from artrial.posterior.models.built_in import OneStage, SurvivalModel
 from artrial.posterior.posterior import FittedPosterior
+from artrial.posterior.regression import Regression
+
+#: Who enters, and on which arm, sways the result far less than outcomes do. So this many draws in a
+#: row may share their future patients, as long as there are so many sets of those.
+MOST_SHARING, LEAST_ENROLMENTS = 8, 25
 
 
 class Plan(NamedTuple):
     """What a design's predictions need."""
 
     model: OneStage
+    regression: Regression
     posterior: FittedPosterior
     draws: int
     superiority: Threshold | None
@@ -52,6 +70,7 @@ class Prediction:
     def __init__(self, plan: Plan, randomizer: Randomizer, occasion: Occasion) -> None:
         self._plan, self._randomizer, self._occasion = plan, randomizer, occasion
         self._register = occasion.register
+        self._random = generator_for(occasion.register, "prediction")
         self._found: dict[tuple[bool, tuple[int, ...]], float] = {}
 
     def chance(self, to_largest: bool, limit: float | None = None) -> float:
@@ -78,68 +97,81 @@ class Prediction:
         return self._found[key]
 
     @cached_property
-    def _theta(self) -> Floats:
-        random = generator_for(self._register, "parameters")
-        return self._plan.posterior.parameter_draws(
-            self._register, self._occasion.now, self._plan.draws, random
-        )
+    def _drawn(self) -> tuple[Floats, Curves, Any]:
+        """The parameters, the curves that they give, and the generator's state after them."""
+        plan, register = self._plan, self._register
+        random, arms = self._random, len(register.structure.arms)
+        theta = plan.posterior.parameter_draws(register, self._occasion.now, plan.draws, random)
+        if isinstance(plan.model, SurvivalModel):
+            log_rates, shape, starts, scale = plan.model.curves(register.structure, theta)
+        else:
+            log_rates, shape, starts, scale = Hazards(
+                theta[:, :arms, None], np.ones(1), np.zeros(1)
+            )
+        rates = np.exp(log_rates.clip(-600, 600), order="C")
+        has_scores = bool(plan.regression.effects or plan.regression.periods)
+        curves = Curves(rates, np.ascontiguousarray(shape), starts, float(scale), has_scores)
+        return theta, curves, random.bit_generator.state
 
     def _trial_of_size(self, total: int) -> Callable[[int], bool]:
         """A function that completes the trial under each draw in turn, and says if it succeeds."""
         known, occasion, size = self._register, self._occasion, self._register.size
-        random, theta = generator_for(known, f"outcomes of {total}"), self._theta
-        donors, picker = np.arange(total) % size, generator_for(known, "covariates")
+        theta, curves, state = self._drawn
+        random = self._random
+        random.bit_generator.state = state  # So that no prediction depends on those before it.
+        donors = np.arange(total) % size
         final = Register(
             known.structure, self._entries(total), known.covariate_names, known.covariates[donors]
         )
         final.arm[:size] = known.arm[:size]
-        sketch, curves = self._sketch(final), self._curves()
-        rates = np.exp(np.clip(curves.log_rates, -600, 600), order="C")
-        fixed = packed(sketch), self._ending(final.entry[-1]), curves.starts, float(curves.scale)
-        finish = bind(complete, (*fixed, rates, np.ascontiguousarray(curves.shape)), 0)
-
-        model = self._plan.model
-        regression, parameters = model.regression(known.structure), model.parameters_of(known)
-        design = regression.shared_design(known, parameters)[donors]
-        design[size:, parameters.place("step")] = 1.0  # The latest period goes on.
-        effects, is_moved = parameters.place("effects"), design.any()
+        sketch = self._sketch(final.entry)
+        arm, (score, noise, final.time, _, room) = sketch[ARM, :total], sketch[SCORE:, :total]
+        ending = packed(self._ending(final.entry.item(-1)))
+        finish = bind(complete, (sketch, final.event, ending, packed(curves)), 0)
 
         lottery = self._randomizer.lottery
         lottery = lottery._replace(subgroup=final.subgroup, stratum=lottery.stratum[donors])
-        uniform = np.zeros(total)
-        allocate = bind(
-            deal, (packed(lottery), uniform, NOT_GIVEN, final.arm, sketch.scratch), 0, 0
-        )
+        allocate = bind(deal, (packed(lottery), noise, NOT_GIVEN, final.arm, room), 0, 0)
+        design, effects = np.zeros((total, 0)), slice(0)
+        if curves.has_scores:
+            parameters = self._plan.model.parameters_of(known)
+            design = self._plan.regression.shared_design(known, parameters)[donors]
+            design[size:, parameters.place("step")] = 1.0  # The latest period goes on.
+            effects = parameters.place("effects")
+
+        def enrol() -> None:
+            nonlocal final
+            if known.covariate_names:
+                drawn = random.integers(size, size=total - size)
+                # Evidence reads the covariates of a new register only.
+                final = copy.copy(final)
+                final.covariates[size:] = known.covariates[drawn]
+                design[size:, effects] = design[drawn, effects]
+                lottery.stratum[size:] = lottery.stratum[drawn]
+            random.random(out=noise[size:])
+            allocate(size, total)
+            arm[size:] = final.arm[size:]
+
+        terms, threshold = occasion.terms, self._plan.superiority
+        fixed_bar = None if isinstance(threshold, Spending) else self._bar(occasion.events)
+        shared_by = max(1, min(self._plan.draws // LEAST_ENROLMENTS, MOST_SHARING))
 
         def succeeds(draw: int) -> bool:
-            nonlocal final
-            if total > size:
-                if known.covariate_names:
-                    drawn = picker.integers(size, size=total - size)
-                    final = copy.copy(
-                        final
-                    )  # Evidence reads the covariates of a new register only.
-                    final.covariates[size:] = known.covariates[drawn]
-                    design[size:, effects] = design[drawn, effects]
-                    lottery.stratum[size:] = lottery.stratum[drawn]
-                random.random(out=uniform[size:])
-                allocate(size, total)
-            if is_moved:
-                np.dot(design, theta[draw], out=sketch.score)
-            random.standard_exponential(out=sketch.noise)
+            if total > size and not draw % shared_by:
+                enrol()
+            if curves.has_scores:
+                np.dot(design, theta[draw], out=score)
+            random.standard_exponential(out=noise)
             final.size, end = finish(draw)
-            terms = occasion.terms
-            evidence = terms.evidence.better(final, end, occasion.arms, terms.margin, 0)
-            bar = self._bar(final)
-            return any(min(evidence[arm], 1.0) > bar for arm in occasion.arms)
+            bar = fixed_bar or self._bar(
+                (*occasion.events, int(np.count_nonzero(final.event[: final.size])))
+            )
+            return terms.evidence.any_above(final, end, occasion.arms, terms.margin, bar)
 
         return succeeds
 
-    def _bar(self, final: Register) -> float:
-        threshold, events = self._plan.superiority, self._occasion.events
-        if isinstance(threshold, Spending):
-            events = (*events, int(np.count_nonzero(final.event[: final.size])))
-        bar = at_look(threshold, None, events, self._occasion.terms.final_events)
+    def _bar(self, events: Sequence[int]) -> float:
+        bar = at_look(self._plan.superiority, None, events, self._occasion.terms.final_events)
         return 1.0 if bar is None else bar
 
     def _entries(self, total: int) -> Floats:
@@ -151,42 +183,18 @@ class Prediction:
         pace = (entered[-1] - entered[0]) / (planned[size - 1] - planned[0]) if size > 1 else 1.0
         return np.append(entered, now + pace * (planned[size:total] - planned[size - 1]))
 
-    def _sketch(self, final: Register) -> Sketch:
-        known, now, total = self._register, self._occasion.now, len(final.entry)
-        endpoint, followed, event = (
-            known.structure.endpoint,
-            known.follow_up(now),
-            known.event[: known.size],
-        )
+    def _sketch(self, entries: Floats) -> Floats:
+        known, now = self._register, self._occasion.now
+        endpoint, sketch = known.structure.endpoint, np.zeros((ROOM + 1, len(entries) + WIDTH))
+        sketch[ENTRY, : len(entries)] = entries
+        enrolled, event = sketch[:, : known.size], known.event[: known.size]
+        enrolled[ARM], enrolled[HAD_EVENT] = known.arm[: known.size], event
+        enrolled[FOLLOWED] = known.follow_up(now)
         if endpoint.kind == "binary":
-            is_settled = known.outcome_is_due(now)
+            enrolled[IS_SETTLED] = known.outcome_is_due(now)
         else:
-            is_settled = event | (followed >= endpoint.cap * (1 - ROUNDING))
-        to_come = 0, total - known.size
-        followed, is_settled, event = (
-            np.pad(followed, to_come),
-            np.pad(is_settled, to_come),
-            np.pad(event, to_come),
-        )
-        score, noise, scratch = np.zeros((3, total))
-        return Sketch(
-            final.entry,
-            final.arm,
-            followed,
-            is_settled,
-            event,
-            score,
-            noise,
-            final.time,
-            final.event,
-            scratch,
-        )
-
-    def _curves(self) -> Hazards:
-        model, structure, theta = self._plan.model, self._register.structure, self._theta
-        if isinstance(model, SurvivalModel):
-            return model.curves(structure, theta)
-        return Hazards(theta[:, : len(structure.arms), None], np.ones(len(theta)), np.zeros(1))
+            enrolled[IS_SETTLED] = event | (enrolled[FOLLOWED] >= endpoint.cap * (1 - ROUNDING))
+        return sketch
 
     def _ending(self, last_entry: float) -> Ending:
         follow_up, now = self._plan.follow_up, float(self._occasion.now)

@@ -73,6 +73,56 @@ def rank_score(
     return score / math.sqrt(variance) if variance > 0 else math.nan
 
 
+@tight_kernel
+def score_bounds(
+    known: Columns, control: int, treated: int, size: int, now: float, ratio: float
+) -> tuple[float, float]:
+    """Limits between which the unweighted, unstratified `rank_score` lies, found without sorting.
+
+    Times fall into buckets. At an event, all in later buckets are at risk, and some in its own.
+    """
+    counts, buckets, longest = known.work[TIME], (size + 1) // 4 - 1, 1e-300
+    for patient in range(size):
+        known.work[CODE, patient] = time = _follow_up(known, patient, now)
+        longest = max(longest, time)
+    if buckets < 1 or longest == math.inf:
+        return -math.inf, math.inf
+    for place in range(4 * buckets + 4):
+        counts[place] = 0.0
+    width = buckets / longest
+    for patient in range(size):
+        arm, bucket = known.arm[patient], int(known.work[CODE, patient] * width)
+        code = DIED * known.event[patient] + TREATED * (arm == treated)
+        counts[4 * bucket + code] += (arm == control) | (arm == treated)
+
+    least = most = narrowest = widest = later_treated = later_controls = 0.0
+    for place in range(4 * buckets, -1, -4):
+        own_deaths = counts[place + TREATED + DIED]
+        deaths, later = counts[place + DIED] + own_deaths, later_treated + later_controls
+        on_treated = later_treated + counts[place + TREATED] + own_deaths
+        on_control = later_controls + counts[place] + counts[place + DIED]
+        low = ratio * later_treated / max(ratio * later_treated + on_control, 1e-300)
+        high = ratio * on_treated / max(ratio * on_treated + later_controls, 1e-300)
+        least, most = least + own_deaths - deaths * high, most + own_deaths - deaths * low
+        ties = later / max(later + deaths - 1, 1.0)
+        narrowest += deaths * ties * min(low * (1 - low), high * (1 - high))
+        evenest = min(max(low, 0.5), high)
+        widest += deaths * evenest * (1 - evenest)
+        later_treated, later_controls = on_treated, on_control
+    if not narrowest > 0:
+        return -math.inf, math.inf
+    return (
+        least / math.sqrt(widest if least > 0 else narrowest),
+        most / math.sqrt(narrowest if most > 0 else widest),
+    )
+
+
+@step
+def _follow_up(known: Columns, patient: int, now: float) -> float:
+    time = known.time[patient]
+    return time if time < math.inf else max(now - known.entry[patient], 0.0)
+
+
 @step
 def _ties_with_last(times: Floats, position: int) -> bool:
     return times[position] <= times[position - 1] * (1 + ROUNDING)
@@ -85,8 +135,7 @@ def _gather(
     """List the two arms' patients in a stratum. Returns their count, and that of the treated."""
     count, on_treated = 0, 0
     for patient in range(size):
-        arm, time = known.arm[patient], known.time[patient]
-        known.work[TIME, count] = time if time < math.inf else max(now - known.entry[patient], 0.0)
+        arm, known.work[TIME, count] = known.arm[patient], _follow_up(known, patient, now)
         known.work[CODE, count] = DIED * known.event[patient] + TREATED * (arm == treated)
         belongs = (known.subgroup[patient] == subgroup) & (known.stratum[patient] == stratum)
         count += belongs & ((arm == control) | (arm == treated))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import get_args
+from functools import cached_property
+from typing import Any, get_args
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from artrial.data.register import Register
 from artrial.data.strata import strata_of
 from artrial.data.structure import Structure
 from artrial.decisions.evidence import Evidence
-from artrial.decisions.rank_score import Columns, rank_score
+from artrial.decisions.rank_score import Columns, rank_score, score_bounds
 
 
 def _evidence(score: float) -> float:
@@ -47,6 +48,7 @@ class RankTest(Significance):
     def __init__(self, test: LogRank, structure: Structure) -> None:
         super().__init__(structure)
         self._strata = test.strata
+        self._is_plain = test.weights == "logrank" and not test.strata
         self._settings = (
             get_args(RankWeights).index(test.weights),
             test.tie_correction,
@@ -66,6 +68,23 @@ class RankTest(Significance):
             found[arm] = _evidence(sign * excess)
         return found
 
+    def any_above(
+        self, register: Register, now: float, arms: list[int], margin: float, bar: float
+    ) -> bool:
+        """Bounds on the score need no sorting, and nearly always settle this."""
+        if self._is_plain and len(arms) == 1:
+            if register is not self._register:
+                self._attach(register)
+            ratio, sign = math.exp(self._sign * margin), self._sign
+            least, most = self._bounds(arms[0], register.size, now, ratio)
+            if (is_above := _evidence(sign * least) > bar) == (_evidence(sign * most) > bar):
+                return is_above
+        return super().any_above(register, now, arms, margin, bar)
+
+    @cached_property
+    def _bounds(self) -> Any:
+        return bind(score_bounds, (self._columns, self._control), 0, 0, 0.0, 0.0)
+
     def _attach(self, register: Register) -> None:
         if len(self._no_strata) < (rows := len(register.arm)):
             self._work, self._no_strata = np.empty((5, rows + 1)), np.zeros(rows, np.int64)
@@ -74,7 +93,9 @@ class RankTest(Significance):
             stratum = strata_of(self._strata, register.covariate_names, register.covariates)
             strata = int(stratum.max(initial=0)) + 1
         known = register.arm, register.entry, register.time, register.event, register.subgroup
-        fixed = packed(Columns(*known, stratum, self._work)), strata, *self._settings
+        self._columns = packed(Columns(*known, stratum, self._work))
+        vars(self).pop("_bounds", None)
+        fixed = self._columns, strata, *self._settings
         self._score, self._register = bind(rank_score, fixed, 0, 0, 0, 0.0, 0.0), register
 
 

@@ -82,6 +82,7 @@ class Protocol:
             )
             self.plan = Plan(
                 self.model,
+                self.model.regression(structure),
                 self.posterior,
                 stopping.predictive.draws,
                 stopping.superiority,

@@ -73,7 +73,9 @@ class SecondProtocol:
 class Stage:
     """A branch in one trial. Its register's clock starts at each second randomization."""
 
-    def __init__(self, branch: Branch, whole: Register, gamma: Gamma | None) -> None:
+    def __init__(
+        self, branch: Branch, whole: Register, gamma: Gamma | None, is_given: bool
+    ) -> None:
         rows, self.branch, self.gamma = len(whole.entry), branch, gamma
         covariates = np.zeros(whole.covariates.shape)
         self.register = Register(
@@ -84,6 +86,15 @@ class Stage:
         self.patients: list[int] = []
         #: Shares are needed from this patient of the stage on.
         self.first_update = 0
+        self.uniform, self.chance = np.zeros((2, rows))
+        self.given = np.zeros(rows, np.int64) if is_given else NOT_GIVEN
+        self.connect()
+
+    def connect(self) -> None:
+        """Make `deal` ready, with the strata of the patients so far."""
+        self.randomizer.read(self.register)
+        lottery, arms = packed(self.randomizer.lottery), self.register.arm
+        self.deal = bind(deal, (lottery, self.uniform, self.given, arms, self.chance), 0, 0)
 
     def bring_up_to_date(self, whole: Register) -> None:
         rows, register = self.patients, self.register
@@ -108,8 +119,11 @@ class SecondRandomizations:
         self._due: list[tuple[float, int]] = []
         self._expected = 0
         self.chance = np.full(len(roster.cohort.entry), math.nan)
+        is_given = source.second_arms is not None
         self.stages = {
-            (branch.arm, branch.status): Stage(branch, roster.register, self._gamma(branch))
+            (branch.arm, branch.status): Stage(
+                branch, roster.register, self._gamma(branch), is_given
+            )
             for branch in protocol.branches
         }
 
@@ -201,21 +215,19 @@ class SecondRandomizations:
 
         register, row, options = stage.register, stage.register.size, stage.branch.options
         register.entry[row], register.covariates[row] = now, whole.covariates[patient]
-        if stage.branch.policy.strata:
-            stage.randomizer.read(register)
-        given = NOT_GIVEN
         if source.second_arms is not None:
-            given = np.full(row + 1, options.index(source.second_arms[patient]))
-        room = np.empty(row + 1)
-        room[row] = 0.0 if source.second_uniforms is None else source.second_uniforms[patient]
-        lottery = packed(stage.randomizer.lottery)
-        bind(deal, (lottery, room, given, register.arm, room), 0, 0)(row, row + 1)
+            stage.given[row] = options.index(source.second_arms[patient])
+        elif source.second_uniforms is not None:
+            stage.uniform[row] = source.second_uniforms[patient]
+        if stage.branch.policy.strata:
+            stage.connect()
+        stage.deal(row, row + 1)
         register.size += 1
         stage.patients.append(patient)
 
         second = options[register.arm[row]]
         whole.second_arm[patient], whole.second_time[patient] = second, wait
-        whole.response[patient], self.chance[patient] = responded, room[row]
+        whole.response[patient], self.chance[patient] = responded, stage.chance[row]
         cohort = self._roster.cohort
         cohort.time[patient, arm] = potential.time[patient, arm, second]
         cohort.event[patient, arm] = potential.event[patient, arm, second]

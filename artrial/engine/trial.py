@@ -272,13 +272,16 @@ class Trial:
                     self._select_regimen(now, standing, self.second)
 
     def _select(self, now: float, standing: Standing, scores: list[float]) -> int | None:
-        """A winner or else any arm that is left: by γ or, without a model, by the test."""
+        """A winner or else any arm that is left: by γ, or by its evidence against the control.
+
+        That serves without a model; and with concurrent controls, where γ would follow any drift.
+        """
         candidates, terms = standing.winners or standing.remaining, self.protocol.charter.terms
         if terms is None or not (standing.winners or self.protocol.design.select == "best"):
             return None
         if len(candidates) == 1:
             return candidates[0]
-        if not scores:
+        if not scores or terms.is_concurrent:
             others = [arm for arm in candidates if arm != standing.control]
             scores = Occasion(terms, standing, self.register, now, None, others).better(0.0)
             scores[self.protocol.structure.reference] = 0.5

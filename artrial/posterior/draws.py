@@ -32,6 +32,15 @@ class Sample(NamedTuple):
     def mean(self, values: Floats) -> Floats:
         return values.mean(axis=-1) if self.weights is None else values @ self.weights
 
+    def effects(self, reference: int, subgroup: int) -> Effects:
+        gaps = self.of(subgroup) - self.of(subgroup)[reference]
+        mean = self.mean(gaps)
+        sd = np.sqrt(self.mean(np.square(gaps - mean[:, None])))
+        ends = np.zeros((2, len(gaps)))
+        for arm in set(range(len(gaps))) - {reference}:
+            ends[:, arm] = _central(gaps[arm], self.weights)
+        return Effects(mean.tolist(), sd.tolist(), *ends.tolist())
+
 
 class SampledPosterior(Posterior):
     """Draws once for each state of the data, however many questions are asked."""
@@ -64,14 +73,7 @@ class SampledPosterior(Posterior):
         return sample.mean(leads(sample.of(subgroup), rivals, least, most)).tolist()
 
     def effects(self, register: Register, now: float, reference: int, subgroup: int = 0) -> Effects:
-        sample = self.current(register, now)
-        gaps = sample.of(subgroup) - sample.of(subgroup)[reference]
-        mean = sample.mean(gaps)
-        sd = np.sqrt(sample.mean(np.square(gaps - mean[:, None])))
-        ends = np.zeros((2, len(gaps)))
-        for arm in set(range(len(gaps))) - {reference}:
-            ends[:, arm] = _central(gaps[arm], sample.weights)
-        return Effects(mean.tolist(), sd.tolist(), *ends.tolist())
+        return self.current(register, now).effects(reference, subgroup)
 
 
 class DrawnPosterior(SampledPosterior):

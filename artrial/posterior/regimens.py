@@ -2,31 +2,47 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.data.register import Register
 from artrial.data.structure import RESPONDER, Structure
 from artrial.posterior.draws import Sample, SampledPosterior, leads
-from artrial.posterior.posterior import ArmSet, FittedPosterior
+from artrial.posterior.posterior import ArmSet, Effects, FittedPosterior
+
+#: A γ above this is known to 0.01 from a few hundred draws.
+BEYOND_DOUBT = 0.99
 
 
 class RegimenPosterior(SampledPosterior, FittedPosterior):
     """Its arms are the regimens. A regimen's risk is minus its mean survival."""
 
-    def of_arm(self, register: Register, now: float, arm: int) -> Floats:
-        """The draws of the regimens that start with one first arm."""
-        return self.current(register, now).risks[0, rows_of(register.structure, arm)]
+    def of_first_arms(self, register: Register, now: float) -> Sample:
+        """Each first arm's risk, which is that of the best regimen that starts with it."""
+        drawn, structure = self.current(register, now), register.structure
+        blocks = drawn.blocks and list(range(len(structure.arms)))
+        return Sample(by_first_arm(structure, drawn.risks[0])[None], None, blocks)
+
+    def for_ranking_first_arms(self, register: Register, now: float) -> Sample:
+        """The same, where fewer draws may do, and need not be in pairs."""
+        return self.of_first_arms(register, now)
+
+    def of_arm(self, register: Register, now: float, arm: int) -> Iterator[Floats]:
+        """Ever more draws of the regimens that start with one first arm."""
+        yield self.current(register, now).risks[0, rows_of(register.structure, arm)]
 
     def second_gamma(
         self, register: Register, now: float, arm: int, status: int, active: ArmSet
     ) -> list[float]:
         """The chance that each of the open second arms is the best after a first arm."""
-        risks = by_option(register.structure, arm, status, self.of_arm(register, now, arm))
-        return [
-            chance * (active >> at & 1)
-            for at, chance in enumerate(leads(risks, active).mean(axis=1).tolist())
-        ]
+        for drawn in self.of_arm(register, now, arm):
+            chances = leads(by_option(register.structure, arm, status, drawn), active).mean(axis=1)
+            gamma = [chance * (active >> at & 1) for at, chance in enumerate(chances.tolist())]
+            if max(gamma) > BEYOND_DOUBT:
+                break
+        return gamma
 
 
 class ByFirstArm(SampledPosterior, FittedPosterior):
@@ -36,13 +52,10 @@ class ByFirstArm(SampledPosterior, FittedPosterior):
         self.regimens = regimens
 
     def sample(self, register: Register, now: float) -> Sample:
-        drawn = self.regimens.current(register, now)
-        arms = range(len(register.structure.arms))
-        return Sample(
-            by_first_arm(register.structure, drawn.risks[0])[None],
-            None,
-            drawn.blocks and list(arms),
-        )
+        return self.regimens.for_ranking_first_arms(register, now)
+
+    def effects(self, register: Register, now: float, reference: int, subgroup: int = 0) -> Effects:
+        return self.regimens.of_first_arms(register, now).effects(reference, subgroup)
 
     def parameter_draws(
         self, register: Register, now: float, count: int, random: np.random.Generator

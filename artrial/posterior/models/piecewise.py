@@ -123,13 +123,18 @@ class PiecewiseModel(SurvivalModel):
         )
 
     def curves(self, structure: Structure, theta: Floats) -> Hazards:
-        parameters, groups = self.parameters(structure), self.regression(structure).groups
+        groups, arms = self.regression(structure).groups, len(structure.arms)
+        hazards = groups * len(self.starts) * (1 if self.is_proportional else arms)
         shape = len(theta), groups, -1, len(self.starts)
-        log_rates = theta[:, parameters.place("hazards")].reshape(shape)
+        log_rates = theta[:, :hazards].reshape(shape)
         if self.is_proportional:
-            ratios = theta[:, parameters.place("log_hazard_ratio")]
-            ratios = ratios.reshape(len(theta), groups, len(structure.arms) - 1)
-            log_rates = log_rates + np.insert(ratios, structure.reference, 0.0, axis=2)[..., None]
+            first = hazards + len(self.effects)
+            ratios = np.zeros((len(theta), groups, arms, 1))
+            others = [arm for arm in range(arms) if arm != structure.reference]
+            ratios[:, :, others, 0] = theta[:, first : first + groups * len(others)].reshape(
+                len(theta), groups, -1
+            )
+            log_rates = log_rates + ratios
         return Hazards(
             log_rates.reshape(len(theta), -1, shape[-1]), np.ones(len(theta)), self.starts
         )

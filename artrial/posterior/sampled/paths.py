@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from artrial.posterior.sampled.mean_survival import count_transitions, regimen_m
 from artrial.posterior.transitions import DEATH, chart_of, segments_of
 
 POINTS = 4096
+#: Enough where each point of one arm meets all of another's, or where the answer is in no doubt;
+#: twice as many are taken in more than so many dimensions.
+FEW_POINTS, FEW_DIMENSIONS = 512, 12
 
 
 class RegimenPoints(RegimenPosterior):
@@ -33,33 +37,40 @@ class RegimenPoints(RegimenPosterior):
         self._chart = chart = chart_of(structure, assessed_at is not None)
         self._segments = segments_of(starts, horizon, assessed_at)
         self._priors = [[part.density() for part in mixture] for mixture in parameters.priors]
-        self._values = np.empty((len(parameters), POINTS))
-        hazards = parameters.place("hazards").stop
-        self._hazards = self._values[:hazards].reshape(len(chart.names), len(starts), POINTS)
-        self._chances = self._values[hazards:]
-        #: Each first arm's elements of θ. The arms are independent, so all use the same dimensions.
+        self._first_outcome = hazards = parameters.place("hazards").stop
+        self._room = functools.cache(lambda points: np.empty((len(parameters), points)))
+        #: Each first arm's elements of θ, those that matter most in the evenest dimensions. The
+        #: arms are independent, so all use the same dimensions.
         self._owned = [
             [
                 row * len(starts) + piece
+                for is_later in (True, False)
                 for piece in reversed(range(len(starts)))
                 for row, owner in enumerate(chart.arms)
-                if owner == arm
+                if owner == arm and (row in chart.later) == is_later
             ]
             + [hazards + outcome for outcome in chart.outcomes[arm].tolist() if outcome >= 0]
             for arm in range(len(structure.arms))
         ]
+        self._few = FEW_POINTS * (1 if max(map(len, self._owned)) <= FEW_DIMENSIONS else 2)
 
     def sample(self, register: Register, now: float) -> Sample:
         counts, structure = self._counts(register, now), self._structure
-        risks = [self._risks(counts, arm) for arm in range(len(structure.arms))]
-        for arm, own in enumerate(
-            risks
-        ):  # Draws that are set side by side must not share their points.
-            risks[arm] = own.take(_shuffle(arm), axis=1) if arm else own
+        # Draws that are set side by side must not share their points.
+        risks = [
+            self._risks(counts, arm, POINTS).take(_shuffle(arm), axis=1)
+            for arm in range(len(structure.arms))
+        ]
         return Sample(np.vstack(risks)[None], None, [regimen.arm for regimen in structure.regimens])
 
-    def of_arm(self, register: Register, now: float, arm: int) -> Floats:
-        return self._risks(self._counts(register, now), arm)
+    def for_ranking_first_arms(self, register: Register, now: float) -> Sample:
+        counts, arms = self._counts(register, now), range(len(self._structure.arms))
+        best = [self._risks(counts, arm, self._few).min(axis=0) for arm in arms]
+        return Sample(np.array([best]), None, list(arms))
+
+    def of_arm(self, register: Register, now: float, arm: int) -> Iterator[Floats]:
+        counts = self._counts(register, now)
+        return (self._risks(counts, arm, points) for points in (self._few, POINTS))
 
     def parameter_draws(
         self, register: Register, now: float, count: int, random: np.random.Generator
@@ -95,21 +106,20 @@ class RegimenPoints(RegimenPosterior):
             )
             is_assessed = goes_on | (time > self._assessed_at * (1 + ROUNDING))
             outcome = chart.outcomes[register.arm[:size], ended][is_assessed]
-            events += np.bincount(outcome, minlength=len(self._chances)).tolist()
-            exposure += [1.0] * len(self._chances)
+            events += np.bincount(outcome, minlength=len(chart.outcome_names)).tolist()
+            exposure += [1.0] * len(chart.outcome_names)
         return [events, exposure]
 
-    def _risks(self, counts: list[list[float]], arm: int) -> Floats:
-        events, exposure = counts
+    def _risks(self, counts: list[list[float]], arm: int, points: int) -> Floats:
+        (events, exposure), values = counts, self._room(points)
         for dimension, at in enumerate(self._owned[arm]):
-            hazard_draws(
-                self._priors[at], events[at], exposure[at], dimension, POINTS, self._values[at]
-            )
-        if len(outcomes := self._chart.outcomes[arm][self._chart.outcomes[arm] >= 0]):
-            self._chances[outcomes] /= self._chances[outcomes].sum(axis=0)
-        return -regimen_means(
-            self._structure, self._chart, self._segments, arm, self._hazards, self._chances
-        )
+            hazard_draws(self._priors[at], events[at], exposure[at], dimension, points, values[at])
+        hazards = values[: self._first_outcome].reshape(-1, len(self._starts), points)
+        chances = values[self._first_outcome :]
+        if self._assessed_at is not None:
+            outcomes = self._chart.outcomes[arm][self._chart.outcomes[arm] >= 0]
+            chances[outcomes] /= chances[outcomes].sum(axis=0)
+        return -regimen_means(self._structure, self._chart, self._segments, arm, hazards, chances)
 
 
 @functools.cache

@@ -1,16 +1,18 @@
 """The piecewise-exponential posterior. Given the other parameters, each hazard is gamma."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
-from artrial.base.arrays import Floats, Ints
+from artrial.base.arrays import Bools, Floats, Ints
+from artrial.base.kernels import tight_kernel
 from artrial.data.register import Register
+from artrial.data.ties import ROUNDING
 from artrial.posterior.draws import Sample, SampledPosterior
-from artrial.posterior.hazards import piece_of, time_in_pieces
 from artrial.posterior.parameters import Parameters
 from artrial.posterior.posterior import FittedPosterior
 from artrial.posterior.priors import log_gammas
@@ -58,6 +60,7 @@ class PiecewisePoints(SampledPosterior, FittedPosterior):
         self._baseline = cell if lengths is not None else cell // self._arms
         has_ratio = (cell % self._arms != structure.reference) & (lengths is None)
         self._ratio = np.eye(len(cell))[:, has_ratio]
+        self._kinds = functools.cache(self._describe_kinds)
         self._hazards = parameters(0).place("hazards").stop
         self._priors = [[part.density() for part in mixture] for mixture in parameters(0).priors]
 
@@ -83,13 +86,14 @@ class PiecewisePoints(SampledPosterior, FittedPosterior):
         self, register: Register, now: float, count: int, random: np.random.Generator
     ) -> Floats:
         data = self._data(register, now)
+        if self._is_independent(data) and len(self._choices(0)) == 1:
+            (prior,) = self._choices(0)
+            shapes = np.tile(prior.events + data.deaths, (count, 1))
+            rates = prior.exposure + data.exposure.sum(axis=1)
+            return log_gammas(shapes, None, random) - np.log(rates)
         if self._is_independent(data):
-            hazards = self._independent(data).T
-            return np.log(
-                np.take_along_axis(
-                    hazards, random.integers(len(hazards), size=(count, self._hazards)), 0
-                )
-            )
+            picks = random.integers(INDEPENDENT_POINTS, size=(count, self._hazards))
+            return np.log(np.take_along_axis(self._independent(data).T, picks, 0))
         found = self._points(register, data, 4 * count)
         theta, log_weight, rates = map(np.hstack, zip(*(item for item, _ in found), strict=True))
         chosen = random.choice(len(log_weight), count, p=normalised(log_weight))
@@ -137,22 +141,52 @@ class PiecewisePoints(SampledPosterior, FittedPosterior):
         return found
 
     def _data(self, register: Register, now: float) -> Data:
+        """Without covariates, all patients of one kind, a period and a cell, are one row."""
         regression, rows = self._regression, slice(register.size)
-        steps, pieces = regression.steps(register), len(self._starts)
-        time, event = register.follow_up(now), register.event[rows]
-        cell, covariates = regression.cell(register), regression.covariates(register)[rows]
-        kind = regression.period(register.entry[rows]) * regression.cells + cell
-        kinds = np.arange((steps + 1) * regression.cells)
-        period, its_cell = np.divmod(kinds, regression.cells)
-        design = np.hstack([self._ratio[its_cell], regression.stairs(period, steps)])
-        events = np.append(event @ covariates, np.bincount(kind, event, len(kinds)) @ design)
-        hazard = self._baseline[cell] * pieces + piece_of(self._starts, time)
-        deaths = np.bincount(hazard, event, self._hazards).astype(float)
+        design, its_baseline = self._kinds(regression.steps(register))
+        kind, event = regression.cell(register), register.event[rows]
+        if regression.periods:
+            kind += regression.period(register.entry[rows]) * regression.cells
+        covariates, row, kinds = np.zeros((len(design), 0)), kind, np.arange(len(design))
+        if regression.effects:
+            covariates, row, kinds = (
+                regression.covariates(register)[rows],
+                np.arange(len(kind)),
+                kind,
+            )
+        exposure, deaths = np.zeros((self._hazards, len(kinds))), np.zeros(self._hazards)
+        time = register.follow_up(now)
+        _add_up(time, event, its_baseline[kind], row, self._starts, exposure, deaths)
+        events = np.bincount(kind, event, len(design)) @ design
+        if regression.effects:
+            events = np.append(event @ covariates, events)
+        return Data(events, covariates, kinds, design, exposure, deaths)
 
-        at_risk = time_in_pieces(self._starts, time)
-        if not covariates.shape[1]:  # Patients of one kind are then one row.
-            at_risk = (kind == kinds[:, None]) @ at_risk
-            kind, cell, covariates = kinds, its_cell, np.zeros((len(kinds), 0))
-        has = self._baseline[cell] == np.arange(self._hazards // pieces)[:, None]
-        exposure = (has[:, None] * at_risk.T).reshape(self._hazards, len(cell))
-        return Data(events, covariates, kind, design, exposure, deaths)
+    def _describe_kinds(self, steps: int) -> tuple[Floats, Ints]:
+        """Each kind's multipliers of the log hazard ratios and steps, and its set of hazards."""
+        regression = self._regression
+        period, cell = np.divmod(np.arange((steps + 1) * regression.cells), regression.cells)
+        return np.hstack([self._ratio[cell], regression.stairs(period, steps)]), self._baseline[
+            cell
+        ]
+
+
+@tight_kernel
+def _add_up(
+    time: Floats,
+    event: Bools,
+    baseline: Ints,
+    row: Ints,
+    starts: Floats,
+    exposure: Floats,
+    deaths: Floats,
+) -> None:
+    """Time at risk by hazard and row, and events by hazard. A break ends its piece."""
+    for patient in range(len(time)):
+        for piece in range(len(starts)):
+            hazard = baseline[patient] * len(starts) + piece
+            end = starts[piece + 1] if piece + 1 < len(starts) else math.inf
+            exposure[hazard, row[patient]] += max(min(time[patient], end) - starts[piece], 0.0)
+            if time[patient] * (1 - ROUNDING) <= end:
+                deaths[hazard] += event[patient]
+                break
