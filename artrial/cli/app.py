@@ -3,6 +3,7 @@
 import codecs
 import functools
 import gc
+import inspect
 import io
 import sys
 import warnings
@@ -65,10 +66,11 @@ def _unmasked(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for name, command in COMMANDS.items():
-    app.command(name)(_unmasked(command))
-for name, command in ANALYSES.items():
-    analyze.command(name)(_unmasked(command))
+for group, commands in ((app, COMMANDS), (analyze, ANALYSES)):
+    for name, command in commands.items():
+        # Without a short help of its own, the list of commands would cut the sentence short.
+        summary = (inspect.getdoc(command) or "").partition("\n\n")[0]
+        group.command(name, short_help=summary)(_unmasked(command))
 app.add_typer(analyze, name="analyze")
 
 

@@ -9,6 +9,7 @@ import artrial
 from artrial.base.errors import SpecError
 from artrial.base.files import write_whole
 from artrial.base.printable import printable
+from artrial.cli.files import save
 from artrial.cli.options import (
     ConfidenceLevel,
     Covariates,
@@ -32,7 +33,7 @@ from artrial.cli.options import (
 from artrial.cli.output import emit, say
 from artrial.cli.reading import with_layout
 from artrial.data.units import DAYS
-from artrial.plots.style import check_plot_path, save
+from artrial.plots.style import check_plot_path
 from artrial.reader.layout import Layout
 
 StudyOption = Annotated[Path, Option("--study", metavar="FILE", help="The study that was run.")]
@@ -205,6 +206,8 @@ def allocate(
         layout=layout,
     )
     emit(table, form)
+    if log:
+        say(f"The assignment is recorded in {log}.")
 
 
 @with_layout("second_stage", without=["reference", "probability"])

@@ -7,6 +7,7 @@ from typer import Option
 
 from artrial.analysis.lag.settings import BOOTSTRAP, PERMUTATIONS
 from artrial.base.errors import InputError, note
+from artrial.cli.files import save
 from artrial.cli.options import (
     ConfidenceLevel,
     Covariates,
@@ -23,7 +24,7 @@ from artrial.cli.options import (
 )
 from artrial.cli.output import emit
 from artrial.cli.reading import with_layout
-from artrial.plots.style import check_plot_path, save
+from artrial.plots.style import check_plot_path
 from artrial.reader.layout import Layout
 
 

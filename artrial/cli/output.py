@@ -21,12 +21,12 @@ from rich.cells import cell_len
 
 from artrial.base.printable import printable
 from artrial.cli.options import Format
+from artrial.report.blocks import LONGEST_WORD
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LONGEST_WORD = 28
-_FIGURE = re.compile(r"[-+0-9.,e%() ]*|-?inf")
+_FIGURE = re.compile(r"[-+0-9.,e%()?‡ ]*|-?inf")
 
 
 def say(message: str) -> None:
@@ -68,13 +68,19 @@ def print_table(
     ]
     layout = [_Column.of(columns[at], [_readable(row[at]) for row in full]) for at in kept]
     while sum(column.width + 2 for column in layout) - 2 > width():
-        loosest = max(layout, key=lambda column: column.width - column.least)
+        # A heading folds before any row does, since that costs a line only once.
+        loosest = max(
+            layout,
+            key=lambda at: (at.width > max(at.least, at.widest), at.width - at.least),
+        )
         if loosest.width <= loosest.least:
             break
         loosest.width -= 1
 
-    def print_row(cells: list[str]) -> None:
+    def print_row(cells: list[str], is_heading: bool = False) -> None:
         wrapped = [column.lines(cell) for column, cell in zip(layout, cells, strict=True)]
+        if is_heading:  # Each stands on the rule beneath it.
+            wrapped = [[""] * (max(map(len, wrapped)) - len(lines)) + lines for lines in wrapped]
         for parts in itertools.zip_longest(*wrapped, fillvalue=""):
             print(
                 "  ".join(
@@ -84,7 +90,7 @@ def print_table(
 
     if title:
         print_text(title)
-    print_row([columns[at] for at in kept])
+    print_row([columns[at] for at in kept], is_heading=True)
     print_row(["-" * column.width for column in layout])
     for row in rows:
         if len(row) < len(columns):
@@ -99,6 +105,7 @@ class _Column:
 
     width: int
     least: int
+    widest: int  #: of its cells
     is_figures: bool
 
     @classmethod
@@ -107,7 +114,9 @@ class _Column:
         words = " ".join([heading] if is_figures else [heading, *cells]).split()
         least = min(max(map(cell_len, words), default=1), LONGEST_WORD)
         widest = max(map(cell_len, ["-", *cells]))
-        return cls(max(widest, cell_len(heading)), max(least, widest * is_figures), is_figures)
+        return cls(
+            max(widest, cell_len(heading)), max(least, widest * is_figures), widest, is_figures
+        )
 
     def lines(self, cell: str) -> list[str]:
         return textwrap.wrap(cell, self.width)
@@ -117,12 +126,16 @@ class _Column:
         return gap + text if self.is_figures else text + gap
 
 
-def print_text(text: str, indent: str = "") -> None:
+def print_text(text: str, indent: str = "", bullet: str = "") -> None:
     """Print paragraphs, wrapped to the terminal."""
     for paragraph in printable(text).split("\n"):
         print(
             textwrap.fill(
-                paragraph, min(width(), 100), initial_indent=indent, subsequent_indent=indent
+                paragraph,
+                min(width(), 100),
+                initial_indent=indent + bullet,
+                subsequent_indent=indent + " " * len(bullet),
+                break_on_hyphens=False,
             )
         )
 

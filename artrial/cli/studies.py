@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import artrial
 from artrial.base.errors import InputError, SpecError
+from artrial.cli.files import announce, save
 from artrial.cli.options import (
     Designs,
     Format,
@@ -23,8 +24,8 @@ from artrial.cli.options import (
     Trials,
     WorkerCount,
 )
-from artrial.cli.output import emit, emit_rows, print_table, print_text, say
-from artrial.plots.style import check_plot_path, panels, save
+from artrial.cli.output import emit, emit_rows, print_text, say
+from artrial.plots.style import check_plot_path, panels
 
 if TYPE_CHECKING:
     from artrial.runs.results import Results
@@ -34,8 +35,10 @@ RESULTS_FOLDER = Path("artrial-results")
 
 class ResultsTable(enum.StrEnum):
     summary = "summary"
+    detail = "detail"
     differences = "differences"
     analyses = "analyses"
+    assurance = "assurance"
 
 
 class ReplayTable(enum.StrEnum):
@@ -56,27 +59,32 @@ def init(
     if out.suffix == ".toml":
         raise SpecError("out", f"got {out}. Give a folder; the file takes the example's name.")
     written = artrial.write_example(example, out)
-    emit_rows(["file"], [[str(path)] for path in written], form)
+    announce(dict(zip(written, ("The study", "Its patient file"), strict=False)), form)
     say(f"Next: artrial check {written[0]}")
 
 
 def check(study: StudyFile, form: OutputFormat = Format.table) -> None:
     """Validate a study, and describe it in plain words."""
-    from artrial.study.description import Part, describe_study
+    from artrial.study.description import Part, describe_study, describe_trial, outline
     from artrial.study.plausibility import check_plausibility
 
     loaded = artrial.load_study(study)
     check_plausibility(loaded, list(loaded.designs), list(loaded.scenarios))
-    parts = describe_study(loaded)
     if form is not Format.table:
+        parts = describe_study(loaded)
         emit_rows(
             Part._fields, [(part.section, part.name or None, part.text) for part in parts], form
         )
         return
-    for section, name, text in parts:
-        print_text(f"\n{section.capitalize()} {name}" if name else text)
-        if name:
-            print_text(text, indent="  ")
+    print_text(f"{loaded.title}\n")
+    print_text(describe_trial(loaded))
+    for section, entries in outline(loaded).items():
+        for name, lead, rules in entries:
+            print_text(f"\n{section.capitalize()} {name}")
+            if lead:
+                print_text(lead, indent="  ")
+            for rule in rules:
+                print_text(rule, indent="  ", bullet="- ")
 
 
 def simulate(
@@ -103,7 +111,8 @@ def simulate(
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
     show: Annotated[
-        ResultsTable | None, Option(help="What to print.", show_default="summary")
+        ResultsTable | None,
+        Option(help="What to print. The detail adds every metric.", show_default="summary"),
     ] = None,
     versus: Annotated[
         str | None,
@@ -144,36 +153,26 @@ def simulate(
         raise
     if folder:
         say(f"The trials are stored in {folder}.")
-    if versus or show is ResultsTable.differences:
-        emit(results.differences(versus), form)
+    _print_results(results, ResultsTable.differences if versus else show, versus, form)
+
+
+def _print_results(
+    results: "Results", show: ResultsTable | None, versus: str | None, form: Format
+) -> None:
+    from artrial.cli.results import emit_with_notes, print_answer
+
+    if show is ResultsTable.differences:
+        emit_with_notes(results, results.differences(versus), form)
+    elif show is ResultsTable.assurance:
+        emit_with_notes(results, results.assurance(), form)
     elif show is ResultsTable.analyses:
         if not any(results.study.designs[name].analyses for name in results.designs):
             say("None of these designs lists a final analysis.")
-        emit(results.analyses(), form)
+        emit_with_notes(results, results.analyses(), form)
+    elif form is Format.table:
+        print_answer(results, in_detail=show is ResultsTable.detail)
     else:
-        _print_summary(results, form)
-
-
-def _print_summary(results: "Results", form: Format) -> None:
-    from artrial.report.tables import DETAILS, Tables
-
-    if form is not Format.table:
-        emit(results.summary(), form)
-        return
-    print_text(
-        f"{results.run['study']['title']}\n{results.caption} Monte Carlo errors are in brackets; "
-        "--format csv gives every metric."
-    )
-    tables = Tables(results)
-    for scenario in results.scenarios:
-        print_text(f"\nScenario {scenario}")
-        for block in [
-            tables.by_arm(scenario),
-            *tables.overall(scenario, 3, DETAILS),
-            *tables.analyses(scenario),
-        ]:
-            print()
-            print_table(block.columns, block.rows, block.title)
+        emit_with_notes(results, results.summary(), form)
 
 
 def replay(
@@ -283,7 +282,7 @@ def report(
         Path | None,
         Option(
             metavar="FILE",
-            help="A web page, or with .xlsx the tables.",
+            help="A web page; or with .docx a Word file; or with .xlsx the tables.",
             show_default="DIR/report.html",
         ),
     ] = None,
@@ -292,8 +291,10 @@ def report(
     ] = None,
     form: OutputFormat = Format.table,
 ) -> None:
-    """Write the simulation report as one self-contained HTML file."""
+    """Write the simulation report, as one web page or as a Word file."""
     results, out = artrial.load_results(folder), out or folder / "report.html"
-    written = [artrial.write_excel(results, excel)] if excel else []
-    write = artrial.write_excel if out.suffix.lower() == ".xlsx" else artrial.write_report
-    emit_rows(["file"], [[str(path)] for path in (write(results, out), *written)], form)
+    workbook = {artrial.write_excel(results, excel): "The workbook"} if excel else {}
+    if out.suffix.lower() == ".xlsx":
+        announce({artrial.write_excel(results, out): "The workbook"} | workbook, form)
+    else:
+        announce({artrial.write_report(results, out): "The report"} | workbook, form)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
+from artrial.cli.files import save
 from artrial.cli.options import (
     ConfidenceLevel,
     Covariates,
@@ -24,7 +25,7 @@ from artrial.cli.options import (
 )
 from artrial.cli.output import emit
 from artrial.cli.reading import with_layout
-from artrial.plots.style import check_plot_path, panels, save
+from artrial.plots.style import check_plot_path, panels
 from artrial.reader.layout import Layout
 
 if TYPE_CHECKING:

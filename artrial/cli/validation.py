@@ -15,7 +15,7 @@ from artrial.cli.options import (
     StudySeed,
     WorkerCount,
 )
-from artrial.cli.output import emit
+from artrial.cli.output import emit, say
 from artrial.validation.papers import PAPERS
 
 
@@ -38,6 +38,8 @@ def verify(
     emit(
         table.drop(columns=["scenario", "events"]).round(4) if form is Format.table else table, form
     )
+    if out:
+        say(f"The check is stored in {out}, for the report of its results.")
 
 
 def reproduce(

@@ -174,9 +174,7 @@ class FixedRatio(Unadaptive):
 
     def describe_rule(self) -> str:
         ratio = ":".join(map(str, self.ratio.values()))
-        return (
-            f"patients go to {':'.join(self.ratio)} in the ratio {ratio}{self._describe_blocks()}"
-        )
+        return f"the ratio of {' to '.join(self.ratio)} is {ratio}{self._describe_blocks()}"
 
 
 class Adaptive(BuiltInRule):
@@ -278,11 +276,12 @@ class Adaptive(BuiltInRule):
             f"each arm's chance follows its posterior probability of being best{raised}, "
             f"updated {when or f'every {self.update} patients'}."
         ]
-        for word, limit in (("at least", self.min), ("at most", self.max), ("exactly", self.fixed)):
+        limits = {"at least": self.min, "at most": self.max, "exactly": self.fixed}
+        if common := [f"{at} {100 * x:g}%" for at, x in limits.items() if isinstance(x, float)]:
+            words.append(f"Each arm that adapts gets {' and '.join(common)}.")
+        for word, limit in limits.items():
             if isinstance(limit, dict):
                 words += [f"{arm} gets {word} {100 * share:g}%." for arm, share in limit.items()]
-            elif limit is not None:
-                words.append(f"Each adaptive arm gets {word} {100 * limit:g}%.")
         if self.control == "sqrt":
             words.append("With m other arms open, the control gets √m times their average share.")
         elif self.control == "match":

@@ -7,11 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from artrial.base.errors import SpecError, listing
+from artrial.base.errors import SpecError
 from artrial.base.spec import AsList, AsNumber, AsTable, AsText, Probability, Share, Spec, one_of
 from artrial.decisions.spending import SpendingFunction, spending_threshold
-
-_AUTHORS = {"obrien_fleming": "O'Brien-Fleming", "pocock": "Pocock"}
 
 
 class ByStage(Spec):
@@ -95,19 +93,3 @@ def mapped(threshold: Threshold, change: Callable[[float], float]) -> Threshold:
     if isinstance(threshold, tuple):
         return tuple(value if isinstance(value, str) else change(value) for value in threshold)
     return change(threshold)
-
-
-def in_words(threshold: Threshold) -> str:
-    if isinstance(threshold, Spending):
-        return (
-            f"the threshold that spends a one-sided error of {threshold.alpha:g} by Lan and "
-            f"DeMets's {_AUTHORS[threshold.spending]} function"
-        )
-    if isinstance(threshold, ByStage):
-        places = {"interim": "at an interim look", "final": "at the final analysis"}
-        stated = threshold.keys_given().items()
-        return ", or ".join(f"{value:.7g} {places[stage]}" for stage, value in stated)
-    if isinstance(threshold, tuple):
-        values = (value if isinstance(value, str) else f"{value:.7g}" for value in threshold)
-        return f"{listing(values)} at the looks in turn"
-    return f"{threshold:.7g}"

@@ -1,3 +1,4 @@
+from .enrolment import plot_open_arms as plot_open_arms
 from .lag import plot_lag_groups as plot_lag_groups
 from .lag import plot_lag_profile as plot_lag_profile
 from .lag import plot_lag_survival as plot_lag_survival
@@ -17,3 +18,4 @@ from .simulations import plot_tradeoff as plot_tradeoff
 from .simulations import plot_trial as plot_trial
 from .studies import plot_prior as plot_prior
 from .studies import plot_scenario as plot_scenario
+from .sweeps import plot_sweep as plot_sweep

@@ -41,7 +41,7 @@ def plot_lag_survival(estimates: LagEstimates, ax: Axes | None = None) -> Axes:
             )
     lag = estimates.find(quantity="lag", method="unadjusted").estimate
     ax.axvline(lag, color=GREY, linestyle="--", linewidth=1, label=f"lag {lag:.3g}")
-    ax.set(title="Observed and fitted survival", ylabel="Survival")
+    ax.set(title="Observed and fitted survival", ylabel="Survival probability")
     ax.set_xlabel(with_unit("Time since entry", estimates.time_unit))
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     ax.legend(frameon=False)

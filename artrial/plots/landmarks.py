@@ -47,7 +47,8 @@ def plot_conditional_survival(
         marks = marks[marks["group"] == arm.group]
         ax.vlines(marks["time"], marks["lower"], marks["upper"], color=colour(position), alpha=0.6)
         ax.plot(marks["time"], marks["estimate"], "o", color=colour(position), markersize=4)
-    ax.set(title=f"Alive at {landmark:g} {estimates.time_unit or ''}".strip(), ylabel="Survival")
+    ax.set_title(f"Alive at {landmark:g} {estimates.time_unit or ''}".strip())
+    ax.set_ylabel("Survival probability")
     ax.set_xlabel(with_unit("Time beyond the landmark", estimates.time_unit))
     ax.set(xlim=(0, estimates.curves["time"].max() or 1), ylim=(0, 1.02))
     ax.legend(frameon=False)

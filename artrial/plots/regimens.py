@@ -53,7 +53,7 @@ def plot_regimen_survival(
                 lw=0,
             )
     ax.set_xlabel(style.with_unit("Time since entry", estimates.time_unit))
-    ax.set(ylabel=f"Survival ({method.upper()})", ylim=(0, 1.02))
+    ax.set(ylabel=f"Survival probability ({method.upper()})", ylim=(0, 1.02))
     ax.set_xlim(left=0)
     _legend(ax)
     if at_risk:

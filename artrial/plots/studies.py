@@ -31,7 +31,13 @@ if TYPE_CHECKING:
 def plot_scenario(
     study: Study | str | os.PathLike[str], scenario: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The true survival of each arm or regimen, or each arm's rate, in each subgroup."""
+    """The true survival of each arm or regimen, or each arm's rate, in each subgroup.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("aml")
+    >>> ax = artrial.plots.plot_scenario(study, "graded")
+    """
     study = as_study(study)
     scenario, structure = study.choose_one("scenarios", scenario), study.structure
     world, ax = study.world(scenario), style.axes(ax)
@@ -50,7 +56,7 @@ def plot_scenario(
         ax.set_xticks(
             range(len(bars)), [style.literal(name).replace("[", "\n[") for name, _, _ in bars]
         )
-        ax.set(ylabel="True rate", ylim=(0, 1))
+        ax.set(ylabel="True outcome probability", ylim=(0, 1))
         ax.grid(False, axis="x")
         return ax
     times = np.linspace(0, horizon_of(study, world), 200)
@@ -79,7 +85,7 @@ def plot_scenario(
             drawn[arm] += 1
     ax.set(
         xlabel=f"Time since entry, {study.time_unit}",
-        ylabel="True survival",
+        ylabel=f"True {_free_of_event(study)}",
         ylim=(0, 1.02),
         xlim=(0, times[-1]),
     )
@@ -93,6 +99,11 @@ def plot_prior(
     """What a design's prior expects of each arm, for a patient with average covariates.
 
     Arms that share one prior are drawn once, in grey.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("borrowing")
+    >>> ax = artrial.plots.plot_prior(study, "robust")
     """
     study = as_study(study)
     design = study.choose_one("designs", design)
@@ -134,14 +145,14 @@ def _draw_prior(ax: Axes, study: Study, model: BuiltIn, arm: int, colour: str, l
             draw_bands(
                 ax, prior_survival(model, patient, structure, arm), _horizon(study), colour, label
             )
-            ax.set_xlabel(f"Time since entry, {unit}")
+            ax.set(xlabel=f"Time since entry, {unit}", ylabel=f"Prior {_free_of_event(study)}")
             return
         draws = prior_survival(model, patient, structure, arm, 50_000)(model.window)
-        what = f"Survival at {model.window:g} {unit}"
+        what = f"{_free_of_event(study).capitalize()} at {model.window:g} {unit}"
     elif isinstance(model, BetaBinomialModel):
         draws, what = (
             expit(prior_draws(model, 200_000, structure=structure)[:, arm]),
-            "Rate of the outcome",
+            "Probability of the outcome",
         )
     else:
         nobody = Register(structure, np.zeros(0), (), np.zeros((0, 0)))
@@ -183,7 +194,12 @@ def draw_bands(
     ax.fill_between(
         times, low, high, color=colour, alpha=0.12, lw=0, label=None if label else "95%"
     )
-    ax.set(ylabel="Prior survival", ylim=(0, 1.02), xlim=(0, horizon))
+    ax.set(ylabel="Prior survival probability", ylim=(0, 1.02), xlim=(0, horizon))
+
+
+def _free_of_event(study: Study) -> str:
+    is_wanted = study.endpoint.better == "higher"
+    return "probability of no event" if is_wanted else "survival probability"
 
 
 def _horizon(study: Study) -> float:

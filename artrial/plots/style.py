@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,10 +15,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from artrial.base.arrays import Bools, Floats
+
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", ":", "-.")
 GREY = "#666666"
+# Darker ones, from Paul Tol's muted scheme, for plots that show designs and no arms.
+DESIGN_COLOURS = ("#332288", "#882255", "#117733", "#999933", "#44AA99", "#AA4499", "#555555")
+MARKERS = "osD^vP*Xph"
 
 
 def colour(position: int) -> str:
@@ -28,6 +34,57 @@ def colour(position: int) -> str:
 def dashes(position: int) -> str:
     """The line style that tells this arm from an earlier one of the same colour."""
     return DASHES[position // len(COLOURS) % len(DASHES)]
+
+
+def of_arm(position: int) -> tuple[str, str]:
+    return colour(position), dashes(position)
+
+
+def of_design(position: int, **changes: Any) -> dict[str, Any]:
+    """The look of a design's line, which survives printing in black."""
+    return {
+        "color": DESIGN_COLOURS[position % len(DESIGN_COLOURS)],
+        "ls": DASHES[position % len(DASHES)],
+        "marker": MARKERS[position % len(MARKERS)],
+        "lw": 1.3,
+        "ms": 4,
+    } | changes
+
+
+def estimates(
+    ax: Axes,
+    x: Floats,
+    y: Floats,
+    mcse: Floats,
+    position: int,
+    label: str,
+    *,
+    is_joined: bool = True,
+    hollow: Bools | None = None,
+) -> None:
+    """A design's estimates with two Monte Carlo errors: a line in a band, or points with bars."""
+    look = of_design(position) if is_joined else of_design(position, ls="")
+    ax.plot(x, y, label=literal(label), **look)
+    if is_joined:
+        ax.fill_between(x, y - 2 * mcse, y + 2 * mcse, color=look["color"], alpha=0.15, lw=0)
+    else:
+        ax.vlines(x, y - 2 * mcse, y + 2 * mcse, color=look["color"], lw=0.8)
+    if hollow is not None and hollow.any():
+        ax.plot(x[hollow], y[hollow], **of_design(position, ls="", mfc="white"))
+
+
+def level_line(ax: Axes, y: float, mcse: float, position: int, label: str) -> None:
+    """The same of an estimate that does not depend on the horizontal axis."""
+    look = of_design(position, marker="")
+    ax.axhline(y, label=literal(label), **look)
+    if math.isfinite(mcse):
+        ax.axhspan(y - 2 * mcse, y + 2 * mcse, color=look["color"], alpha=0.12, lw=0)
+
+
+def as_percentages(ax: Axes) -> None:
+    """From 0, so that noise does not pass for a trend, and never far beyond 100."""
+    top = min(max(ax.get_ylim()[1], 1), 102)
+    ax.set_ylim(-0.02 * top, top)
 
 
 def literal(text: object) -> str:
@@ -46,11 +103,11 @@ def title(text: str, width: int = 36) -> str:
     return "\n".join(map(literal, textwrap.wrap(text, width, max_lines=4, placeholder="…")))
 
 
-def legend(ax: Axes, *, beside: bool = False) -> None:
+def legend(ax: Axes, *, beside: bool = False, title: str | None = None) -> None:
     """A legend within the axes, unless it is long or would hide the data."""
-    place: dict[str, Any] = {}
+    place: dict[str, Any] = {"title": title, "title_fontsize": "small"}
     if beside or len(ax.get_legend_handles_labels()[1]) > 6:
-        place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "labelspacing": 0.25}
+        place |= {"loc": "center left", "bbox_to_anchor": (1, 0.5), "labelspacing": 0.25}
     ax.legend(fontsize="small", framealpha=0.8, edgecolor="none", handlelength=1.8, **place)
 
 

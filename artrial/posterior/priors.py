@@ -186,9 +186,10 @@ def in_words(prior: Any) -> str:
     if isinstance(prior, Mapping):
         return "; ".join(f"{in_words(item)} for {name}" for name, item in prior.items())
     if is_mixture(prior):
-        return "a mixture: " + ", ".join(f"{100 * part.share:.3g}% {part}" for part in prior)
+        shares = ", ".join(f"{100 * part.share:.3g}% {part}" for part in prior)
+        return f"the mixture [{shares}]"
     if isinstance(prior, tuple):
-        return "in turn " + ", ".join(map(in_words, prior))
+        return ", then ".join(map(in_words, prior))
     return str(prior)
 
 

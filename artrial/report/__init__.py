@@ -1,1 +1,1 @@
-"""Tables, plots and the HTML report."""
+"""Results set out for reading: tables, the report in its two forms, and the workbook."""

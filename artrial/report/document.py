@@ -1,4 +1,4 @@
-"""The simulation report, as one self-contained HTML file."""
+"""The simulation report, as a web page or a Word file."""
 
 from __future__ import annotations
 
@@ -6,29 +6,35 @@ import os
 from pathlib import Path
 
 from artrial.base.errors import InputError
-from artrial.base.files import legible, write_whole
-from artrial.report.sections import content
+from artrial.base.files import write_whole
+from artrial.report.sections import compose
+from artrial.report.web import as_html
+from artrial.report.word import as_docx
 from artrial.runs.results import Results
 from artrial.runs.store import as_results
 
+_FORMS = {".html": as_html, ".htm": as_html, ".docx": as_docx}
+
 
 def write_report(results: Results | str | os.PathLike[str], path: str | os.PathLike[str]) -> Path:
-    """Write the report of these results, or of those stored in this folder. Returns its path."""
-    import jinja2
+    """Write the report of these results, or of those stored in this folder. Returns its path.
 
+    A name that ends in .html gives one self-contained web page, and one in .docx the same content
+    for Word.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("group-sequential")
+    >>> results = artrial.simulate(study, designs="fixed", scenarios="benefit", trials=10)
+    >>> artrial.write_report(results, "report.docx").name
+    'report.docx'
+    """
     path = Path(path)
-    if path.suffix.lower() not in (".html", ".htm"):
+    if path.suffix.lower() not in _FORMS:
         raise InputError(
-            f"{path}: a report's name must end in .html. For a PDF, print it from a browser."
+            f"{path}: a report's name must end in .html or .docx. For a PDF, print either."
         )
     if not path.parent.is_dir():
         raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("artrial.report"),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = templates.get_template("report.html").render(content(as_results(results)))
-    write_whole(path, legible(page).encode())
+    write_whole(path, _FORMS[path.suffix.lower()](compose(as_results(results))))
     return path

@@ -3,61 +3,68 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
-from artrial.runs.figures import Figure, Figures, figures
-from artrial.runs.results import Results
+from artrial.report.blocks import Row, Table
+from artrial.report.tables import Tables
+from artrial.runs.figures import Figure, by_cell
+from artrial.runs.frontier import ERRORS
+from artrial.runs.glossary import cautions
 
-NO_BREAK = "\N{NO-BREAK SPACE}"
-#: For each metric: its name in a sentence, whether more is better, and whether it is a share.
+NO_BREAK, MINUS = "\N{NO-BREAK SPACE}", "\N{MINUS SIGN}"
+#: Whether more of each metric is better.
 _TRADED = {
-    "patients_on_inferior": ("patients on inferior arms", False, False),
-    "events_on_inferior": ("events on inferior arms", False, False),
-    "power": ("power", True, True),
-    "correct_selection": ("correct selection", True, True),
-    "type_1_error": ("type I error", False, True),
-    "wrong_imbalance": ("the chance that a worse arm leads by a tenth of the trial", False, True),
-    "patients": ("the trial's size", False, False),
-    "smallest_arm": ("the smallest arm", True, False),
+    "patients_on_inferior": False,
+    "events_on_inferior": False,
+    "patients_on_best_regimen": True,
+    "survival_lost": False,
+    "power": True,
+    "correct_selection": True,
+    "best_regimen_selected": True,
+    "family_wise_error": False,
+    "wrong_imbalance": False,
+    "patients": False,
+    "duration": False,
+    "smallest_arm": True,
 }
 
 
-class Tradeoff(NamedTuple):
-    """One adaptive design against its twin in one scenario: the changes beyond two errors."""
-
-    design: str
-    twin: str
-    scenario: str
-    gains: list[str]
-    costs: list[str]
-
-
-def tradeoffs(results: Results, summary: Figures) -> Iterator[Tradeoff]:
-    differences = figures(results.differences()) if results.twins else {}
-    events_are_good = results.run["study"]["endpoint"].get("better") == "higher"
-    for design, scenario in dict.fromkeys(key[:2] for key in differences):
-        found = Tradeoff(design, results.twins[design], scenario, [], [])
-        for metric, (name, more_is_better, is_share) in _TRADED.items():
-            change = differences.get((design, scenario, metric, None))
-            if (
-                change is None
-                or not abs(change.estimate) > 2 * change.mcse
-                or (events_are_good and metric == "events_on_inferior")
-            ):
-                continue
-            before, after = (summary[each, scenario, metric, None] for each in (found.twin, design))
-            side = found.gains if (change.estimate > 0) == more_is_better else found.costs
-            side.append(_sentence(name, before, after, change, is_share))
-        yield found
+def tradeoffs(tables: Tables) -> Iterator[Table]:
+    """For each adaptive design against its twin, by scenario: the changes beyond two errors."""
+    results, readings = tables.results, tables.readings
+    differences = by_cell(results.differences()) if results.twins else {}
+    for design, twin in results.twins.items():
+        terms, rows, shown = readings.terms([design]), list[Row](), []
+        for scenario in (name for name in tables.featured if (design, name) in differences):
+            gains, costs = list[str](), list[str]()
+            for metric, more_is_better in _TRADED.items():
+                change = differences[design, scenario].get((metric, None))
+                before, after = (readings.get(each, scenario, metric) for each in (twin, design))
+                # Where the event is wanted, fewer of them is no gain.
+                is_moot = terms.event_is_wanted and metric == "events_on_inferior"
+                if change and before and after and not is_moot and _is_real(change):
+                    side = gains if (change.estimate > 0) == more_is_better else costs
+                    side.append(_sentence(terms.heading(metric), before, after, change))
+                    shown.append(metric)
+            rows.append([scenario, *("\n".join(side) or "None found" for side in (gains, costs))])
+        notes = [
+            "Changes within two Monte Carlo errors are not listed.",
+            *["A gain in power counts only if the type I error is no higher."] * ("power" in shown),
+            *cautions(shown, terms),
+        ]
+        title = f"From {twin}, which allocates equally, to {design}, on the same simulated patients"
+        yield Table(title, ["Scenario", "Gains", "Costs"], rows, 3, shown, notes)
 
 
-def _sentence(name: str, before: Figure, after: Figure, change: Figure, is_share: bool) -> str:
-    scale, mark = (100, "%") if is_share else (1, "")
-    return (
-        f"{name[0].upper()}{name[1:]}: {scale * before.estimate:.1f}{mark} → "
-        f"{scale * after.estimate:.1f}{mark}, "
-        f"by {change.text(is_share, '+').replace(' ', NO_BREAK)}"
-    )
+def _is_real(change: Figure) -> bool:
+    return abs(change.estimate) > ERRORS * change.mcse
+
+
+def _sentence(heading: str, before: Figure, after: Figure, change: Figure) -> str:
+    is_share = heading.endswith("%")
+    old, new = (at.text(is_share).partition(" ")[0] + "%" * is_share for at in (before, after))
+    by = change.text(is_share, "+").replace(" ", NO_BREAK).replace("-", MINUS)
+    return f"• {heading.removesuffix(', %')}: {old} → {new}, by {by}"
 
 
 def verdict(rows: list[dict[str, Any]]) -> str:

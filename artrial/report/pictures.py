@@ -1,14 +1,13 @@
-"""Plots as images within the report's page."""
+"""A gallery's plots as images, for a web page or for Word."""
 
 from __future__ import annotations
 
-import base64
 import io
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from artrial.plots import style
+from artrial.report.blocks import Gallery, Plot
 
 #: In inches, for pictures that stand three and two to a row.
 NARROW, WIDE = (2.9, 2.3), (4.35, 2.6)
@@ -19,34 +18,28 @@ _SETTINGS: Any = {
     "font.size": 8.5,
     "axes.titlesize": 9,
 }
-
-#: Draws on the axes given as `ax`.
-Plot = Callable[..., Any]
+_NO_METADATA = {"svg": ("Date", "Creator", "Format", "Type"), "png": ("Software",)}
 
 
-class Picture(NamedTuple):
-    source: str
-    description: str
+class Pictures(NamedTuple):
+    images: dict[str, bytes]  #: by description
+    columns: int
+    caption: str
 
 
-class Gallery(NamedTuple):
-    pictures: list[Picture]
-    is_wide: bool
-    left_out: int
+def pictures(gallery: Gallery, form: Literal["svg", "png"]) -> Pictures:
+    is_wide = gallery.height is not None or len(gallery.plots) in (1, 2, 4)
+    size = (WIDE[0], gallery.height or WIDE[1]) if is_wide else NARROW
+    drawn = list(gallery.plots.items())[:MOST_PICTURES]
+    left_out = len(gallery.plots) - len(drawn)
+    return Pictures(
+        {description: _image(plot, size, form) for description, plot in drawn},
+        2 if is_wide else 3,
+        gallery.caption + f" {left_out} more panels are not drawn." * bool(left_out),
+    )
 
 
-def gallery(plots: Mapping[str, Plot], height: float | None = None) -> Gallery | None:
-    """Pictures of one kind, from plots by description. A given height makes them wide."""
-    if not plots:
-        return None
-    is_wide = height is not None or len(plots) in (1, 2, 4)
-    size = (WIDE[0], height or WIDE[1]) if is_wide else NARROW
-    drawn = list(plots.items())[:MOST_PICTURES]
-    pictures = [Picture(_svg(plot, size), description) for description, plot in drawn]
-    return Gallery(pictures, is_wide, len(plots) - len(drawn))
-
-
-def _svg(plot: Plot, size: tuple[float, float]) -> str:
+def _image(plot: Plot, size: tuple[float, float], form: str) -> bytes:
     import matplotlib as mpl
 
     image = io.BytesIO()
@@ -54,6 +47,5 @@ def _svg(plot: Plot, size: tuple[float, float]) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, (ax,) = style.panels(1, size=size)
         plot(ax=ax)
-        blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        figure.savefig(image, format="svg", metadata=blank)
-    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+        figure.savefig(image, format=form, dpi=240, metadata=dict.fromkeys(_NO_METADATA[form]))
+    return image.getvalue()

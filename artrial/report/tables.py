@@ -1,223 +1,147 @@
-"""The summary set out for reading, for the terminal and the report alike."""
+"""Setting a summary's figures out in rows and columns, for the terminal and the report alike."""
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
-from artrial.runs.figures import Figure, figures
-from artrial.runs.headings import HEADINGS
+from artrial.report.blocks import Row, Table
+from artrial.runs.facts import Facts
+from artrial.runs.figures import Figure
+from artrial.runs.glossary import explained
+from artrial.runs.headings import Terms, split_metric
+from artrial.runs.readings import Readings
 from artrial.runs.results import Results
+from artrial.runs.swept import Swept
 
-BY_ARM = {
-    "selected": "Selected, %",
-    "patients": "Patients",
-    "patients_sd": "SD",
-    "events": "Events",
-}
-EFFECTS = {
-    "effect_bias": "Bias",
-    "effect_rmse": "RMSE",
-    "effect_coverage": "Coverage, %",
-    "effect_bias_given_win": "Bias if it wins",
-    "effect_coverage_given_win": "Coverage if it wins, %",
-}
-ANALYSES = {
-    "truth": "Truth",
-    "bias": "Bias",
-    "mse": "MSE",
-    "coverage": "Covers, %",
-    "rejection": "Rejects, %",
-}
-#: What a short table leaves out.
-DETAILS = (
-    "wrong_selection",
-    "share_of_patients_on_inferior",
-    "share_of_events_on_inferior",
-    "smallest_arm",
-    "inconclusive",
+#: These get no row or column that would hold nothing but 0.
+_ONLY_IF_SEEN = (
+    "no_selection",
+    "equivalence",
+    "futility",
+    "stopped_early",
+    "stopped_accrual",
+    "dropped",
+    "dropouts",
+    "not_estimable",
+    "failed",
 )
-_HEADLINE = (
-    "type_1_error",
-    "power",
-    "correct_selection",
-    "patients_on_inferior",
-    "patients",
-    "duration",
-)
-_SPREADS = {
-    f"{name}_{quantile}": f"{name.capitalize()}, {label}"
-    for name in ("patients", "duration")
-    for quantile, label in (("median", "median"), ("q025", "2.5% point"), ("q975", "97.5% point"))
-}
-_SHARES = {
-    "best_selected": "The best group ranks first by",
-    "failed": "Failed:",
-    "not_estimable": "Not estimable:",
-}
-_ONLY_IF_SEEN = ("no_selection", "equivalence", "futility")
 
 
-Row = list[str | None]
+class Line(NamedTuple):
+    """The figures of one cell and one arm or group, and the words that stand before them."""
+
+    labels: Sequence[str]
+    design: str
+    scenario: str
+    arm: str | None = None
 
 
-class Block(NamedTuple):
-    """A table. A row with one cell is a heading for the rows beneath it."""
-
-    title: str | None
-    columns: list[str]
-    rows: list[Row]
+#: A text among them is a heading for those that follow.
+Lines = Iterable[Line | str]
 
 
 class Tables:
     def __init__(self, results: Results) -> None:
-        self.results = results
-        self.figures = figures(results.summary())
-        self.arms = results.cells[0].facts.arms
-        self._headings = HEADINGS | {"duration": f"Duration, {results.run['study']['time_unit']}"}
+        self.results, self.readings = results, Readings(results)
 
-    def designs_in(self, scenario: str) -> list[str]:
-        return [cell.facts.design for cell in self.results.cells if cell.facts.scenario == scenario]
+    @cached_property
+    def swept(self) -> Swept:
+        return Swept(self.results)
 
-    def designs_that_stop(self, scenario: str) -> list[str]:
-        designs = self.designs_in(scenario)
-        return [
-            design
-            for design in designs
-            if any(self._estimates("stopped_early", scenario, [design]))
+    @cached_property
+    def featured(self) -> list[str]:
+        """The scenarios that are shown in full: those in no sweep, or else each sweep's ends."""
+        points = [list(sweep.points) for sweep in self.swept.scenarios]
+        in_sweeps = {name for names in points for name in names}
+        single = [name for name in self.results.scenarios if name not in in_sweeps]
+        return single or [name for names in points for name in (names[0], names[-1])]
+
+    def cells_in(self, scenario: str) -> list[Facts]:
+        return [facts for facts in self.readings.facts.values() if facts.scenario == scenario]
+
+    def figure(self, line: Line, metric: str) -> Figure | None:
+        return self.readings.get(line.design, line.scenario, metric, line.arm)
+
+    def terms(self, lines: Lines) -> Terms:
+        return self.readings.terms({line.design for line in lines if isinstance(line, Line)})
+
+    def present(self, lines: Lines, metrics: Iterable[str]) -> list[str]:
+        """The metrics that have something to show in these lines."""
+        full = [line for line in lines if isinstance(line, Line)]
+
+        def has_figures(metric: str) -> bool:
+            found = [figure for line in full if (figure := self.figure(line, metric))]
+            if split_metric(metric)[0] in _ONLY_IF_SEEN:
+                return any(figure.estimate for figure in found)
+            return any(figure.text() for figure in found)
+
+        return list(filter(has_figures, metrics))
+
+    def across(
+        self, title: str, labels: Sequence[str], lines: Lines, metrics: Iterable[str]
+    ) -> Table:
+        """A row for each line, and a column for each metric."""
+        lines = list(lines)
+        terms, metrics = self.terms(lines), self.present(lines, metrics)
+        rows: list[Row] = [
+            [line]
+            if isinstance(line, str)
+            else [*line.labels, *(text(self.figure(line, at), terms.heading(at)) for at in metrics)]
+            for line in lines
         ]
+        columns = [*labels, *(self._heading(terms, at, lines) for at in metrics)]
+        return table(title, columns, rows, len(labels), metrics, terms)
 
-    def headline(self) -> Block:
-        """The few metrics that matter most, for every design in every scenario."""
-        reported = {metric for _, _, metric, arm in self.figures if arm is None}
-        headings = {metric: self._headings[metric] for metric in _HEADLINE if metric in reported}
-        return self._by_design(self.results.scenarios, self.designs_in, headings)
-
-    def spreads(self, scenarios: Sequence[str]) -> Block:
-        """Quantiles of size and duration, for the designs that stop early."""
-        return self._by_design(scenarios, self.designs_that_stop, _SPREADS)
-
-    def by_arm(self, scenario: str, headings: dict[str, str] = BY_ARM) -> Block:
-        rows: list[Row] = []
-        for design in self.designs_in(scenario):
-            name = design
-            for arm in self.arms:
-                if any(cells := self._cells(design, scenario, arm, headings)):
-                    rows.append([name, arm, *cells])
-                    name = ""
-        return Block(None, ["Design", "Arm", *headings.values()], rows)
-
-    def overall(
-        self, scenario: str, most_designs: int, without: Sequence[str] = ()
-    ) -> Iterator[Block]:
-        """The whole trial's metrics, with a few designs side by side in each block."""
-        designs = self.designs_in(scenario)
-        headings = {
-            metric: heading
-            for metric, heading in self._headings.items()
-            if metric not in without and self._is_worth_a_row(metric, scenario)
-        }
-        for group in _groups(designs, most_designs):
-            columns = [self._cells(design, scenario, None, headings) for design in group]
-            yield Block(None, ["", *group], _beside(headings.values(), columns))
-
-    def differences(self) -> Iterator[Block]:
-        """Each adaptive design minus its twin, with a few scenarios side by side."""
-        changes = figures(self.results.differences()) if self.results.twins else {}
-        for design, twin in self.results.twins.items():
-            scenarios = list(dict.fromkeys(key[1] for key in changes if key[0] == design))
-            for group in _groups(scenarios, 5):
-                rows: list[Row] = []
-                for metric, heading in self._headings.items():
-                    found = [changes.get((design, scenario, metric, None)) for scenario in group]
-                    if any(change and any(change) for change in found):
-                        rows.append([heading, *(_text(change, heading, "+") for change in found)])
-                yield Block(f"{design} minus {twin}", ["", *group], rows)
-
-    def by_look(self, scenario: str) -> Block:
-        """The share of trials that stop at each scheduled look."""
-        designs, looks = self.designs_that_stop(scenario), dict[str, str]()
-        while self._estimates(metric := f"stopped_at_look_{len(looks) + 1}", scenario, designs):
-            looks[metric] = f"Stops at look {len(looks) + 1}, %"
-        columns = [self._cells(design, scenario, None, looks) for design in designs]
-        return Block(scenario, ["", *designs], _beside(looks.values(), columns))
-
-    def analyses(self, scenario: str) -> Iterator[Block]:
-        """For each design with final analyses: their estimates, and their other shares."""
-        for design in self.designs_in(scenario):
-            rows: list[Row] = []
-            for label, groups in self._labelled(design, scenario, "not_estimable").items():
-                headings = {f"{metric}[{label}]": heading for metric, heading in ANALYSES.items()}
-                found = {group: self._cells(design, scenario, group, headings) for group in groups}
-                shown = [
-                    [group or "overall", *cells] for group, cells in found.items() if any(cells)
-                ]
-                rows += [[label.replace("_", " ")], *shown] if shown else []
-            if rows:
-                yield Block(f"Final analyses of {design}", ["Group", *ANALYSES.values()], rows)
-            if shares := list(self._analysis_shares(design, scenario)):
-                yield Block(None, [f"Share of the trials of {design}", "%"], shares)
-
-    def _analysis_shares(self, design: str, scenario: str) -> Iterator[Row]:
-        for metric, opening in _SHARES.items():
-            for label, groups in self._labelled(design, scenario, metric).items():
-                for group in groups:
-                    figure = self.figures[design, scenario, f"{metric}[{label}]", group]
-                    if figure.estimate or metric == "best_selected":
-                        what = ", ".join(filter(None, (label.replace("_", " "), group)))
-                        yield [f"{opening} {what}", figure.text(percent=True)]
-
-    def _labelled(self, design: str, scenario: str, metric: str) -> dict[str, list[str | None]]:
-        """For each row named `metric[label]`, its groups by label."""
-        found = defaultdict(list)
-        for *cell, name, group in self.figures:
-            if cell == [design, scenario] and name.startswith(f"{metric}["):
-                found[name[len(metric) + 1 : -1]].append(group)
-        return found
-
-    def _by_design(
-        self,
-        scenarios: Sequence[str],
-        designs: Callable[[str], list[str]],
-        headings: dict[str, str],
-    ) -> Block:
-        rows: list[Row] = []
-        for scenario in scenarios:
-            rows.append([scenario])
-            rows += [
-                [name, *self._cells(name, scenario, None, headings)] for name in designs(scenario)
+    def down(self, title: str, lines: Sequence[Line], metrics: Iterable[str]) -> Table:
+        """A column for each line, and a row for each metric."""
+        terms, metrics = self.terms(lines), self.present(lines, metrics)
+        rows: list[Row] = [
+            [
+                self._heading(terms, metric, lines),
+                *(text(self.figure(line, metric), terms.heading(metric)) for line in lines),
             ]
-        return Block(None, ["Design", *headings.values()], rows)
-
-    def _cells(self, design: str, scenario: str, arm: str | None, headings: dict[str, str]) -> Row:
-        return [
-            _text(self.figures.get((design, scenario, metric, arm)), heading)
-            for metric, heading in headings.items()
+            for metric in metrics
         ]
+        return table(title, ["", *(line.labels[0] for line in lines)], rows, 1, metrics, terms)
 
-    def _estimates(self, metric: str, scenario: str, designs: Iterable[str]) -> list[float]:
-        keys = [(design, scenario, metric, None) for design in designs]
-        return [self.figures[key].estimate for key in keys if key in self.figures]
+    def _heading(self, terms: Terms, metric: str, lines: Lines) -> str:
+        """The title names any subgroup. Where no claim is true, one error rate is the other."""
+        name = split_metric(metric)[0]
+        power = metric.replace(name, "power", 1)
+        if name == "family_wise_error" and not any(
+            self.figure(line, power) and self.figure(line, metric)
+            for line in lines
+            if isinstance(line, Line)
+        ):
+            name = "type_1_error"
+        return terms.heading(name)
 
-    def _is_worth_a_row(self, metric: str, scenario: str) -> bool:
-        designs = self.designs_in(scenario)
-        if metric == "family_wise_error" and self._estimates("type_1_error", scenario, designs):
-            return False
-        estimates = self._estimates(metric, scenario, designs)
-        return any(estimates) if metric in _ONLY_IF_SEEN else bool(estimates)
 
-
-def _text(figure: Figure | None, heading: str, sign: str = "") -> str | None:
+def text(figure: Figure | None, heading: str, sign: str = "") -> str | None:
     return None if figure is None else figure.text(heading.endswith("%"), sign) or None
 
 
-def _beside(headings: Iterable[str], columns: list[Row]) -> list[Row]:
-    return [list(row) for row in zip(headings, *columns, strict=True)]
-
-
-def _groups(items: Sequence[str], most: int) -> Iterator[Sequence[str]]:
-    """As few groups as will do, of nearly equal size."""
-    size = math.ceil(len(items) / math.ceil(len(items) / most))
-    return (items[start : start + size] for start in range(0, len(items), size))
+def table(
+    title: str,
+    columns: list[str],
+    rows: list[Row],
+    labels: int,
+    metrics: Sequence[str],
+    terms: Terms,
+) -> Table:
+    """Without rows that have no figure, or headings that have no row. A name is not repeated."""
+    kept: list[Row] = []
+    above = None
+    for row in rows:
+        if len(row) == 1:
+            kept = kept[:-1] if kept and len(kept[-1]) == 1 else kept
+            kept, above = [*kept, row], None
+        elif any(row[labels:]):
+            kept.append(["" if labels > 1 and row[0] == above else row[0], *row[1:]])
+            above = row[0]
+    kept = kept[:-1] if kept and len(kept[-1]) == 1 else kept
+    return Table(
+        title, columns, kept if metrics else [], labels, metrics, explained(metrics, terms)
+    )

@@ -9,6 +9,7 @@ from typing import Any
 
 from artrial.base.version import package_versions
 from artrial.runs.cell import ALGORITHM_VERSION, Cell, cells_of
+from artrial.study.beliefs import sweep_named, weights_of
 from artrial.study.identity import design_content, digest
 from artrial.study.study import Study
 from artrial.truth.population import Resampled
@@ -29,12 +30,21 @@ def record_of(cells: list[Cell], trials: int, source: Study) -> dict[str, Any]:
         },
         "design_hashes": {name: digest(design_content(study, name)) for name in study.designs},
         "twins": {name: twin for name in study.designs if (twin := study.twin_of(name))},
+        **_weights(study),
         "data": _data_hashes(study),
         "algorithm_version": ALGORITHM_VERSION,
         "versions": package_versions(),
         "command": _command(cells, trials, source),
         "study_file": source.path,
     }
+
+
+def _weights(study: Study) -> dict[str, Any]:
+    """Written out, so that assurance needs no distribution that the user's own code supplied."""
+    weights: dict[str, dict[str, float]] = {}
+    for name in study.assurance or ():
+        weights |= weights_of(sweep_named(study.scenario_sweeps(), name), study.beliefs(name))
+    return {"weights": weights} if weights else {}
 
 
 def _data_hashes(study: Study) -> dict[str, str]:

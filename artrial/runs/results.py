@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from artrial.base.errors import InputError, listing, note, suggest
+from artrial.runs.assurance import averages
 from artrial.runs.columns import Columns, estimands
 from artrial.runs.facts import Facts
+from artrial.runs.figures import ByCell, by_cell
+from artrial.runs.frontier import Placing, placings
+from artrial.runs.headings import can_claim
 from artrial.runs.metrics.analyses import estimand_metrics
 from artrial.runs.metrics.summary import metrics
+from artrial.runs.notes import notes_on, remarks_on
+from artrial.runs.pairing import CellRows, paired
 from artrial.study.study import Study
 
 if TYPE_CHECKING:
@@ -23,22 +30,14 @@ if TYPE_CHECKING:
 _SUMMARY = ["design", "scenario", "metric", "arm", "estimate", "mcse"]
 
 
-@dataclass(frozen=True)
-class CellRows:
-    """A cell's trials, read when they are asked for, so that one cell at a time is in memory."""
-
-    facts: Facts
-    count: int
-    read: Callable[[], Columns]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
     """What `simulate` and `load_results` return: the trials of each design in each scenario.
 
     `summary()` gives every operating characteristic with its Monte Carlo error, and `notes()` what
     they are judged against. `differences()` sets designs against each other, `analyses()` scores
-    the final analyses, and `trials` has a row for each trial.
+    the final analyses, `assurance()` averages over a belief, `frontier()` finds the designs that no
+    other beats, and `trials` has a row for each trial.
 
     Examples
     --------
@@ -102,17 +101,80 @@ class Results:
             ]
         return _frame(found, _SUMMARY)
 
+    @cached_property
+    def _figures(self) -> ByCell:
+        return by_cell(self._summary)
+
     def notes(self) -> pd.DataFrame:
         """By design and scenario: how arms are ranked, what is scored, and what is withheld."""
-        unit, found = self.run["study"]["time_unit"], []
-        for facts in (cell.facts for cell in self.cells):
-            ranking = (
-                [f"Arms are ranked by mean survival within {facts.horizon:g} {unit}."]
-                if facts.horizon
-                else []
-            )
-            found += [(facts.design, facts.scenario, text) for text in ranking + facts.notes]
+        found = [
+            (cell.facts.design, cell.facts.scenario, text)
+            for cell in self.cells
+            for text in notes_on(cell.facts, self.run["study"])
+        ]
         return _frame(found, ["design", "scenario", "note"])
+
+    def assurance(self) -> pd.DataFrame:
+        """Metrics averaged over the study's `assurance` beliefs, in the columns of `summary`.
+
+        `scenario` names the sweep. The metric `assurance` is the chance of a claim of success,
+        `true_assurance` that of a true claim, and `family_wise_error` that of a false one. A design
+        that claims nothing has `correct_selection` in their place.
+
+        Examples
+        --------
+        >>> study = artrial.load_study(artrial.write_example("group-sequential")[0])
+        >>> key = "scenarios.benefit.hazard_ratio.new"
+        >>> hopes = study.with_sweep(key, [0.6, 0.8, 1.0], assurance=[0.5, 0.3, 0.2])
+        >>> results = artrial.simulate(hopes, designs="fixed", trials=20, workers=1)
+        >>> list(results.assurance().metric[:3])
+        ['assurance', 'true_assurance', 'family_wise_error']
+        """
+        if not self.run.get("weights"):
+            raise InputError(
+                "The study states no belief to average over. Give a sweep of scenarios weights or "
+                "a distribution, under [assurance.NAME], and simulate again."
+            )
+        cells = {(cell.facts.design, cell.facts.scenario): cell.facts for cell in self.cells}
+        found = []
+        for design, (sweep, weights) in product(self.designs, self.run["weights"].items()):
+            needed = [scenario for scenario, weight in weights.items() if weight]
+            own = [cells[design, scenario] for scenario in needed if (design, scenario) in cells]
+            if len(own) == len(needed):
+                claims = can_claim(self.run["study"], design)
+                found += [
+                    (design, sweep, metric, arm, *figure)
+                    for metric, arm, figure in averages(own, weights, self._figures, claims)
+                ]
+            elif own:
+                note(
+                    f"The assurance of {design} over {sweep} is withheld: only {len(own)} of its "
+                    f"{len(needed)} scenarios have been run."
+                )
+        return _frame(found, _SUMMARY)
+
+    def frontier(self) -> pd.DataFrame:
+        """Which designs no other beats on power, size and patient benefit, in each scenario.
+
+        `beaten_by` names a design with no worse estimate of any of the three, a better one of some
+        by two paired Monte Carlo errors, and no higher type I error. It is missing for a design on
+        the frontier. `has_higher_error` marks a design whose type I error is above a rival's, and
+        `criteria` names the three metrics. A design with nothing to find has no row, nor has one
+        whose power cannot be compared because no null scenario was run.
+
+        Examples
+        --------
+        >>> study, *_ = artrial.write_example("group-sequential")
+        >>> results = artrial.simulate(study, trials=20, workers=1)
+        >>> list(results.frontier().columns)
+        ['design', 'scenario', 'beaten_by', 'has_higher_error', 'criteria']
+        """
+        claimants = [name for name in self.designs if can_claim(self.run["study"], name)]
+        found = [
+            (*placing[:-1], ", ".join(placing.criteria))
+            for placing in placings(self.cells, self._figures, claimants)
+        ]
+        return _frame(found, list(Placing._fields))
 
     def differences(self, versus: str | None = None) -> pd.DataFrame:
         """Each design's metrics minus those of the design `versus`, with paired Monte Carlo errors.
@@ -127,7 +189,7 @@ class Results:
             (design, pairs[design], scenario, *difference)
             for (design, scenario), cell in cells.items()
             if pairs.get(design, design) != design and (pairs[design], scenario) in cells
-            for difference in _paired(cell, cells[pairs[design], scenario])
+            for difference in paired(cell, cells[pairs[design], scenario])
         ]
         if not found:
             raise InputError(
@@ -182,15 +244,7 @@ class Results:
 
     def remarks(self) -> list[str]:
         """Each note once, with the designs and scenarios that it concerns unless that is all."""
-        found = []
-        for text, rows in self.notes().groupby("note", sort=False):
-            places = [
-                listing(names, 6)
-                for column, everything in (("design", self.designs), ("scenario", self.scenarios))
-                if len(names := rows[column].unique()) < len(everything)
-            ]
-            found.append(f"{' in '.join(places)}: {text}" if places else str(text))
-        return found
+        return remarks_on([cell.facts for cell in self.cells], self.run["study"])
 
     @property
     def caption(self) -> str:
@@ -202,6 +256,10 @@ class Results:
         wanted = ["type_1_error", "power", "correct_selection", "patients_on_inferior"]
         wanted += ["patients", "events", "duration"]
         rows = self._summary[self._summary["arm"].isna() & self._summary["metric"].isin(wanted)]
+        # Beside power, a selection would be read as success; and without a claim there is no power.
+        claims = rows["design"].map(partial(can_claim, self.run["study"]))
+        is_error_rate = rows["metric"].isin(wanted[:2])
+        rows = rows[np.where(claims, rows["metric"] != "correct_selection", ~is_error_rate)]
         table = rows.pivot_table("estimate", ["scenario", "design"], "metric", sort=False)
         return table[[name for name in wanted if name in table]].rename_axis(columns=None)
 
@@ -210,26 +268,6 @@ def _frame(rows: list[tuple[Any, ...]], columns: list[str]) -> pd.DataFrame:
     import pandas as pd
 
     return pd.DataFrame(rows, columns=columns)
-
-
-def _paired(cell: CellRows, reference: CellRows) -> Iterator[tuple[str, str | None, float, float]]:
-    """Differences over the trials that both designs ran, in metrics that mean the same in both."""
-    ours, theirs = cell.read(), reference.read()
-    common, *positions = np.intersect1d(ours["trial"], theirs["trial"], return_indices=True)
-    if not len(common):
-        return
-    ours, theirs = (
-        {name: column[kept] for name, column in rows.items()}
-        for rows, kept in zip((ours, theirs), positions, strict=True)
-    )
-    baseline = {(name, arm): value for name, arm, value, *_ in metrics(theirs, reference.facts)}
-    verdicts = [
-        [(truth.best, truth.claims) for truth in each.facts.contests] for each in (cell, reference)
-    ]
-    for name, arm, value, _, is_judged in metrics(ours, cell.facts):
-        if (name, arm) in baseline and not (is_judged and verdicts[0] != verdicts[1]):
-            difference = value.minus(baseline[name, arm])
-            yield name, arm, difference.estimate, difference.mcse
 
 
 def _note_failures(rows: Columns, facts: Facts) -> None:

@@ -8,8 +8,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from artrial.base.errors import SpecError, suggest
-from artrial.base.spec import Spec, changed, displace, under
+from artrial.base.spec import changed, displace, under
 from artrial.base.wording import shown
+from artrial.study.sweeps import sweep_name
 from artrial.truth.event_times import FAMILIES
 
 MOST_IN_SWEEP = 1000
@@ -83,19 +84,3 @@ def _axes(sweep: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[Any]]]:
         raise SpecError(path, f"got {shown(sweep)}. Give a list of one value or more, as [6, 12].")
     else:
         raise SpecError((), f"got {shown(sweep)}. Give a table of lists, as {{ KEY = [6, 12] }}.")
-
-
-def sweep_name(name: str, key: str, value: Any) -> str:
-    """`adaptive[allocation.burn_in=30]`, with a comma before each further key."""
-    setting = f"{key}={_label(value)}"
-    return f"{name[:-1]},{setting}]" if name.endswith("]") else f"{name}[{setting}]"
-
-
-def _label(value: Any) -> str:
-    if isinstance(value, Spec):
-        value = value.to_dict()
-    if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}={_label(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "(" + ",".join(map(_label, value)) + ")"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)

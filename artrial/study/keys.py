@@ -26,7 +26,9 @@ from artrial.data.structure import Structure
 from artrial.decisions.allocation import Setting
 from artrial.posterior.forms import AnyModel
 from artrial.posterior.model import Model
+from artrial.study.beliefs import Belief, Beliefs, beliefs_in
 from artrial.study.design import Design
+from artrial.study.sweeps import Sweep, sweeps_among
 from artrial.truth.accrual import Accrual
 from artrial.truth.population import Drawn, Population, Resampled
 from artrial.truth.scenario import Scenario
@@ -75,6 +77,7 @@ class StudyKeys(Spec):
     models: Table[AnyModel] = FrozenDict()
     designs: Table[Design] = Field(description="at least one [designs.NAME] table")
     scenarios: Table[Scenario] = FrozenDict()
+    assurance: Table[Beliefs] | None = None
     rationale: Rationale | None = None
 
     _patients: Drawn | Resampled = PrivateAttr()
@@ -104,6 +107,13 @@ class StudyKeys(Spec):
         return World(
             self.scenarios[scenario], self._structure, self.accrual, self._patients, self.time_unit
         )
+
+    def scenario_sweeps(self) -> list[Sweep]:
+        return sweeps_among({name: item.to_dict() for name, item in self.scenarios.items()})
+
+    def beliefs(self, sweep: str) -> list[Belief]:
+        """What `assurance` says of each key of this sweep of scenarios."""
+        return beliefs_in(self.scenario_sweeps(), sweep, (self.assurance or {})[sweep])
 
     def second_options(self) -> list[tuple[tuple[str, ...], tuple[str, ...]]]:
         """By first arm, the second arms of responders and of non-responders."""

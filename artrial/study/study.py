@@ -12,11 +12,12 @@ from artrial.base.arguments import listed
 from artrial.base.errors import InputError, SpecError, listing, suggest
 from artrial.base.spec import under
 from artrial.study.consistency import check_scenario, covariates_used, design_strata, structure_of
-from artrial.study.description import describe_study
+from artrial.study.description import describe_study, describe_trial, outline
 from artrial.study.design import Design
 from artrial.study.design_checks import check_design
-from artrial.study.grid import sweep_name
 from artrial.study.keys import StudyKeys
+from artrial.study.sweeps import split_name, sweep_name
+from artrial.truth.distributions import Distribution
 from artrial.truth.population import PatientFile
 
 
@@ -69,6 +70,9 @@ class Study(StudyKeys):
         for name in self.scenarios:
             with under("scenarios", name):
                 check_scenario(self, name)
+        for name in self.assurance or ():
+            with under("assurance", name):
+                self.beliefs(name)
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -79,27 +83,60 @@ class Study(StudyKeys):
     def __hash__(self) -> int:
         return hash((self.title, self.arms, self.seed))
 
-    def with_sweep(self, key: str, values: Iterable[Any]) -> Study:
+    def with_sweep(
+        self,
+        key: str,
+        values: Iterable[Any],
+        *,
+        assurance: Sequence[float] | Mapping[str, Any] | Distribution | None = None,
+    ) -> Study:
         """A copy in which one design or scenario becomes one for each value of a key.
 
-        The key is dotted, as in "designs.adaptive.allocation.burn_in".
+        Parameters
+        ----------
+        key
+            Dotted, as in "designs.adaptive.allocation.burn_in". To sweep a second key, call this
+            again with the same design's or scenario's name.
+        values
+            The values that it takes.
+        assurance
+            For a scenario's key, what you believe of it: a weight for each value, or a
+            distribution, written as a covariate's is. `Results.assurance` then averages over it.
+
+        Examples
+        --------
+        >>> study = artrial.load_study(artrial.write_example("group-sequential")[0])
+        >>> key = "scenarios.benefit.hazard_ratio.new"
+        >>> list(study.with_sweep(key, [0.6, 0.8], assurance=[3, 1]).scenarios)
+        ['no_effect', 'benefit[hazard_ratio.new=0.6]', 'benefit[hazard_ratio.new=0.8]']
         """
         section, _, rest = key.partition(".")
         if section not in ("designs", "scenarios"):
             raise InputError(f"'{key}' cannot be swept. Begin with designs.NAME or scenarios.NAME.")
         items = getattr(self, section)
-        name = max((name for name in items if rest.startswith(f"{name}.")), key=len, default=None)
+        known = dict.fromkeys(each for item in items for each in (split_name(item)[0], item))
+        name = max((name for name in known if rest.startswith(f"{name}.")), key=len, default=None)
         if name is None:
             raise InputError(
-                f"'{key}' names none of the {section}. {suggest(rest.split('.')[0], items)}"
+                f"'{key}' names none of the {section}. {suggest(rest.split('.')[0], known)}"
             )
-        inner, swept = rest.removeprefix(f"{name}."), {}
+        inner, values, swept = rest.removeprefix(f"{name}."), list(values), {}
+        chosen = [name] if name in items else [at for at in items if split_name(at)[0] == name]
+        if any(inner in split_name(each)[1] for each in chosen):
+            raise InputError(f"'{key}' is swept already. Give all its values in one sweep.")
         for other, item in items.items():
-            for value in values if other == name else ():
-                with under(section, name):
-                    swept[sweep_name(name, inner, value)] = item.with_changes({inner: value})
-            swept |= {} if other == name else {other: item}
-        return self.with_changes({section: swept})
+            for value in values if other in chosen else ():
+                with under(section, other):
+                    swept[sweep_name(other, inner, value)] = item.with_changes({inner: value})
+            swept |= {} if other in chosen else {other: item}
+        if assurance is None:
+            return self.with_changes({section: swept})
+        if section == "designs":
+            raise SpecError("assurance", "is a belief about the truth. Sweep a scenario's key.")
+        beliefs: dict[str, Any] = dict(self.assurance or {})
+        sweep = split_name(name)[0]
+        beliefs[sweep] = {**beliefs.get(sweep, {}), inner: assurance}
+        return self.with_changes(scenarios=swept, assurance=beliefs)
 
     def with_equal_twins(self, designs: str | Sequence[str] | None = None) -> Study:
         """A copy in which each adaptive design has an equal-allocation twin, named NAME_equal."""
@@ -177,9 +214,13 @@ class Study(StudyKeys):
         return self.describe()
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            f"<tr><th>{html.escape(f'{part.section} {part.name}')}</th>"
-            f"<td style='text-align:left'>{html.escape(part.text)}</td></tr>"
-            for part in describe_study(self)
+        rows = [(self.title, html.escape(describe_trial(self)))]
+        for section, entries in outline(self).items():
+            for name, lead, rules in entries:
+                items = "".join(f"<li>{html.escape(rule)}</li>" for rule in rules)
+                rows.append((f"{section} {name}", f"{html.escape(lead)}<ul>{items}</ul>"))
+        cells = "".join(
+            f"<tr><th>{html.escape(name)}</th><td style='text-align:left'>{text}</td></tr>"
+            for name, text in rows
         )
-        return f"<table>{rows}</table>"
+        return f"<table>{cells}</table>"

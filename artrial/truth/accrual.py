@@ -87,5 +87,5 @@ class Accrual(Spec):
         opening = f", after {', then '.join(steps)}" if steps else ""
         return (
             f"Up to {self.patients} patients arrive {manner}, {self.rate:g} a {self.per}{opening}. "
-            f"Accrual takes about {self.expected_duration(unit):.4g} {unit}."
+            f"Enrolling them all takes about {self.expected_duration(unit):.4g} {unit}."
         )

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from artrial.base.arrays import Floats
-from artrial.base.errors import SpecError
+from artrial.base.errors import SpecError, listing
 from artrial.base.spec import (
     AsList,
     AsTable,
@@ -76,11 +76,10 @@ class Scaled(EventTimes):
 
     def describe_place(self, unit: str) -> str:
         if self.survival is not None:
-            return (
-                f"survival at {self.survival.time:g} {unit} {in_words(self.survival.probability)}"
-            )
+            chance = in_words(self.survival.probability)
+            return f"a chance of no event by {self.survival.time:g} {unit} of {chance}"
         if self.median is not None:
-            return f"median ({unit}) {in_words(self.median)}"
+            return f"median {in_words(self.median, f' {unit}')}"
         return f"{self.parameter.replace('_', ' ')} {in_words(getattr(self, self.parameter))}"
 
 
@@ -213,10 +212,9 @@ class PiecewiseExponential(EventTimes):
         return times
 
     def describe_baseline(self, unit: str) -> str:
-        return (
-            f"The hazard changes at {in_words(self.breaks)} {unit} after entry, "
-            f"and is {in_words(self.hazards)}."
-        )
+        breaks = listing(f"{time:g}" for time in self.breaks)
+        shape = f"changes at {breaks} {unit} after entry" if breaks else "is constant"
+        return f"The hazard {shape}. In events per {unit[:-1]}, it is {in_words(self.hazards)}."
 
 
 FAMILIES = (Weibull, GeneralizedOddsRate, LogNormal, PiecewiseExponential, Bernoulli)

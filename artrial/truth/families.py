@@ -95,17 +95,15 @@ class Family(Spec):
         )
 
 
-def in_words(value: Any) -> str:
-    """A number, a list, or a table of either."""
+def in_words(value: Any, after: str = "", link: str = "for") -> str:
+    """A number, a list, or a table of either. `after` follows each number."""
     if isinstance(value, Mapping):
-        words = [
-            f"({in_words(item).replace(' for ', ' in ')})"
-            if isinstance(item, Mapping)
-            else in_words(item)
-            for item in value.values()
-        ]
-        return ", ".join(f"{text} for {name}" for text, name in zip(words, value, strict=True))
-    return f"({', '.join(map(in_words, value))})" if isinstance(value, tuple) else f"{value:g}"
+        is_nested = any(isinstance(item, Mapping | tuple) for item in value.values())
+        words = (f"{in_words(item, after, 'in')} {link} {name}" for name, item in value.items())
+        return ("; " if is_nested else ", ").join(words)
+    if isinstance(value, tuple):
+        return ", then ".join(in_words(item, after) for item in value)
+    return f"{value:g}{after}"
 
 
 class EventTimes(Family):
@@ -166,8 +164,8 @@ class EventTimes(Family):
         changes = {
             "hazard_ratio": " The hazard is multiplied by {}.",
             "median_ratio": " Times are multiplied by {}.",
-            "lag": f" The effect is delayed, in {unit}, by {{}}.",
-            "acceleration": " Time lived beyond that is multiplied by {}.",
+            "lag": f" Counted in {unit}, the lag is {{}}.",
+            "acceleration": " Time lived beyond the lag is multiplied by {}.",
             "cured": " All that is for the uncured. The fraction who never have the event is {}.",
         }
         given = self.keys_given()

@@ -110,7 +110,9 @@ class Response(Spec):
             "after_nonresponse": "After a non-responder's second randomization",
         }
         words += [
-            f"{openings[key]}: {family.describe(unit)}" for key, family in self.families().items()
+            f"{openings[key]}, {text[:1].lower()}{text[1:]}"
+            for key, family in self.families().items()
+            for text in [family.describe(unit)]
         ]
         return " ".join(words)
 
@@ -194,8 +196,11 @@ class Scenario(Spec):
             words.append(f"Events are reported {self.reporting_delay:g} {unit} late.")
         if self.drift:
             changes = {f"the mean of {name}": size for name, size in self.drift.covariates.items()}
-            changes |= {"unmeasured risk": self.drift.unmeasured} if self.drift.unmeasured else {}
-            words.append(f"Prognosis drifts each {self.drift.per}, by {in_words(changes) or 0}.")
+            if self.drift.unmeasured:
+                scale = getattr(self.family, "effect_scale", "risk score")
+                changes[f"the {scale}, by no measured cause"] = self.drift.unmeasured
+            added = in_words(changes, link="to") or "nothing"
+            words.append(f"Each {self.drift.per} of calendar time adds {added}.")
         return " ".join(words)
 
 

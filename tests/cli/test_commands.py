@@ -1,4 +1,5 @@
 import io
+import re
 import subprocess
 import sys
 
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 import artrial
+from artrial.cli.app import ANALYSES, COMMANDS
 from tests.studies import ROOT, run, small
 
 AML = ROOT / "scenarios" / "aml.toml"
@@ -73,14 +75,66 @@ def test_each_example_is_written_checked_and_simulated_within_80_columns(
 ):
     monkeypatch.setenv("COLUMNS", "80")
     assert name in cli("init").out
-    cli("init", name)
-    checked = cli("check", f"{name}.toml")
-    printed = (
-        checked.out
-        + cli("simulate", f"{name}.toml", "--trials", 3, "--workers", 1, "--no-store").out
-    )
-    assert "Selected, %" in printed and max(map(len, printed.splitlines())) <= 80
+    assert cli("init", name).out.startswith(f"The study is in {name}.toml.\n")
+    checked, study = cli("check", f"{name}.toml"), artrial.load_study(f"{name}.toml")
+    cell = ["--design", next(iter(study.designs)), "--scenario", list(study.scenarios)[-1]]
+    options = ["--trials", 2, "--workers", 1, "--no-store", "--show", "detail"]
+    printed = checked.out + cli("simulate", f"{name}.toml", *cell, *options).out
+    assert "By arm, in" in printed and max(map(len, printed.splitlines())) <= 80
     assert "looks wrong" not in checked.err and not (tmp_path / "artrial-results").exists()
+
+
+def test_the_aml_study_is_answered_in_60_lines_with_its_notes(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    done = cli("simulate", AML, "--trials", 6, "--workers", 1)
+    assert len((done.out + done.err).splitlines()) <= 60
+    said = " ".join(done.out.split())
+    assert all(text in said for text in artrial.load_results("artrial-results/aml").remarks())
+    assert len(re.findall(r"^isotonic_unadjusted .* 96 ", done.out, re.M)) == 5
+
+
+@pytest.mark.parametrize("form", ["csv", "json"])
+def test_notes_go_beside_csv_and_json_and_not_into_them(cli, form):
+    study = ROOT / "scenarios" / "group-sequential.toml"
+    done = cli("simulate", study, "--trials", 2, "--scenario", "benefit", "--format", form)
+    for text in ("Arms are ranked by mean survival within 37.9", "Selection is not success"):
+        assert f"Note: {text}" in done.err and text not in done.out
+
+
+def test_a_sweep_is_one_table_and_assurance_has_its_own(cli, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        (ROOT / "scenarios" / "group-sequential.toml").read_text()
+        + '[scenarios.effect]\nlike = "no_effect"\nsweep.hazard_ratio.new = [0.5, 0.7, 1.0]\n'
+        + "[assurance.effect]\nhazard_ratio.new = [1, 2, 1]"
+    )
+    command = ["simulate", "s.toml", "--trials", 20, "--design", "fixed", "--scenario", "effect"]
+    printed = cli(*command).out
+    assert re.search(r"^\[fixed in effect\]\n *0\.5 .*\n *0\.7 .*\n *1 ", printed, re.M)
+    row = cli(*command, "--show", "assurance", "--format", "json").rows()[0]
+    assert (row["scenario"], row["metric"]) == ("effect", "assurance")
+    assert re.search(rf"\[effect\]\nfixed +{100 * row['estimate']:.1f} \(", printed)
+
+
+def test_help_cuts_no_description_short(cli):
+    for words, commands in (([], COMMANDS), (["analyze"], ANALYSES)):
+        listed = "".join(cli(*words, "--help").out.split())
+        for command in commands.values():
+            assert "".join(command.__doc__.split("\n\n")[0].split()) in listed
+
+
+def test_a_command_that_writes_a_file_says_so(cli):
+    study = ROOT / "scenarios" / "group-sequential.toml"
+    cell = ["--design", "fixed", "--scenario", "benefit"]
+    assert (
+        "The trials are stored in kept."
+        in cli("simulate", study, *cell, "--trials", 2, "--out", "kept").err
+    )
+    assert cli("report", "kept", "--out", "r.docx", "--excel", "t.xlsx").out == (
+        "The report is in r.docx.\nThe workbook is in t.xlsx.\n"
+    )
+    as_rows = cli("report", "kept", "--out", "t.xlsx", "--format", "json")
+    assert as_rows.rows() == [{"file": "t.xlsx"}] and as_rows.err == "The workbook is in t.xlsx.\n"
+    assert "The plot is in p.svg." in cli("replay", study, *cell, "--plot", "p.svg").err
 
 
 def test_init_overwrites_nothing(cli, tmp_path):

@@ -201,16 +201,17 @@ class PiecewiseModel(SurvivalModel):
     def describe(self, unit: str) -> str:
         when = f"changes at {listing(f'{time:g}' for time in self.breaks)} {unit} after entry"
         words = (
-            "The model is exponential, with a hazard that "
-            f"{when if self.breaks else 'is constant'}."
+            f"The model is piecewise exponential: the hazard {when}."
+            if self.breaks
+            else "The model is exponential."
         )
         if self.is_proportional:
             words += (
-                f" The reference arm's prior is {in_words(self.hazards)}, and that of each other "
-                f"arm's log hazard ratio is {in_words(self.log_hazard_ratio)}."
+                f" The prior of the reference arm's hazard is {in_words(self.hazards)}. That of "
+                f"each other arm's log hazard ratio is {in_words(self.log_hazard_ratio)}."
             )
         else:
-            words += f" Each arm has its own, whose prior is {in_words(self.hazards)}."
+            words += f" Each arm has its own hazard, whose prior is {in_words(self.hazards)}."
             words += (
                 f" Arms are compared by survival at {self.window:g} {unit}." if self.window else ""
             )
