@@ -58,15 +58,20 @@ def emit_rows(
 
 
 def print_table(
-    columns: Sequence[str], rows: Sequence[Sequence[Any]], title: str | None = None
+    columns: Sequence[str], rows: Sequence[Sequence[Any]], title: str | None = None, labels: int = 0
 ) -> None:
-    """Print rows in aligned columns, leaving out empty ones. A shorter row is a heading."""
+    """Print rows in aligned columns, leaving out empty ones. A shorter row is a heading.
+
+    The first `labels` columns are set as words, even if they hold numbers.
+    """
     columns = [printable(name) for name in columns]
     full = [row for row in rows if len(row) == len(columns)]
     kept = [
         at for at in range(len(columns)) if not full or any(row[at] is not None for row in full)
     ]
-    layout = [_Column.of(columns[at], [_readable(row[at]) for row in full]) for at in kept]
+    layout = [
+        _Column.of(columns[at], [_readable(row[at]) for row in full], at < labels) for at in kept
+    ]
     while sum(column.width + 2 for column in layout) - 2 > width():
         # A heading folds before any row does, since that costs a line only once.
         loosest = max(
@@ -109,8 +114,8 @@ class _Column:
     is_figures: bool
 
     @classmethod
-    def of(cls, heading: str, cells: list[str]) -> _Column:
-        is_figures = all(_FIGURE.fullmatch(cell) for cell in cells)
+    def of(cls, heading: str, cells: list[str], is_label: bool) -> _Column:
+        is_figures = not is_label and all(_FIGURE.fullmatch(cell) for cell in cells)
         words = " ".join([heading] if is_figures else [heading, *cells]).split()
         least = min(max(map(cell_len, words), default=1), LONGEST_WORD)
         widest = max(map(cell_len, ["-", *cells]))

@@ -31,7 +31,10 @@ def print_answer(results: Results, *, in_detail: bool) -> None:
     ]
     notes = _print_tables([*answer, overview.assurance(), *(_detail(tables) if in_detail else ())])
     more = "--format csv gives every figure" if in_detail else "--show detail gives more"
-    print_text(f"\nMonte Carlo errors are in brackets. The option {more}.")
+    print_text(
+        "\nMonte Carlo errors are in brackets. A blank has no meaning for that design and "
+        f"scenario, or is withheld as noted. The option {more}."
+    )
     marks_first = sorted(notes, key=lambda text: text[0] not in MARKS)
     for text in [*dict.fromkeys(marks_first), *results.remarks()]:
         mark, words = (text[0], text[2:]) if text[0] in MARKS else ("-", text)
@@ -50,7 +53,7 @@ def _print_tables(tables: Iterable[Table]) -> list[str]:
     for table in (table for table in tables if table.rows):
         for part in table.within(width()):
             print()
-            print_table(part.columns, part.rows, part.title)
+            print_table(part.columns, part.rows, part.title, part.labels)
         notes += table.notes
     return notes
 

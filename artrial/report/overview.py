@@ -65,7 +65,8 @@ class Overview:
                 lines += [
                     self._line([each.label for each in at.settings.values()], at) for at in points
                 ]
-            yield self._compared(f"By {joined(points[0].settings)}", headings, lines)
+            keys = joined(setting.of(key) for key, setting in points[0].settings.items())
+            yield self._compared(f"By {keys}", headings, lines)
 
     def claims(self) -> Table:
         """Where there are several arms or subgroups to claim success for: which are claimed."""
@@ -104,7 +105,7 @@ class Overview:
             for points in single.values()
             for point in points
             for metric, group in readings.cells[point[:2]]
-            if split_metric(metric)[0] == "rejection"
+            if split_metric(metric)[0] == "rejection" and not _is_of_a_covariate(metric, group)
         )
         designs = list(dict.fromkeys(design for *_, design in tests))
         kinds = dict.fromkeys(test[:2] for test in tests)
@@ -158,9 +159,22 @@ class Overview:
         return wanted[:MOST_METRICS]
 
     def _compared(self, title: str, labels: Sequence[str], lines: Sequence[Line | str]) -> Table:
-        found = self._tables.across(title, labels, lines, self.main_metrics(lines))
+        # Each further column of labels takes the room of one metric.
+        metrics = self.main_metrics(lines)[: max(MOST_METRICS + 1 - len(labels), 3)]
+        found = self._tables.across(title, labels, lines, metrics)
         cells = [line[1:3] for line in lines if isinstance(line, Line)]
-        return found._replace(notes=[*self._marks(cells), *found.notes])
+        notes = [*self._marks(cells), *found.notes]
+        if "best_regimen_selected" in metrics and (by_arm := self._selecting_arms(cells)):
+            notes.append(f"A first-stage arm is selected, and no regimen, by {joined(by_arm, 6)}.")
+        return found._replace(notes=notes)
+
+    def _selecting_arms(self, cells: list[tuple[str, str]]) -> list[str]:
+        """The designs of a two-stage study that have no way to rank regimens."""
+        figures = self._tables.readings.cells
+        ranking = {
+            at[0] for at in cells if any(key[0] == "selected_regimen" for key in figures[at])
+        }
+        return list(dict.fromkeys(design for design, _ in cells if design not in ranking))
 
     def _single(self) -> dict[str, list[Point]]:
         found: dict[str, list[Point]] = {name: [] for name in self._results.scenarios}
@@ -193,6 +207,10 @@ class Overview:
 
 def _is_unbeaten(placing: Any) -> bool:
     return not isinstance(placing.beaten_by, str)
+
+
+def _is_of_a_covariate(metric: str, group: str | None) -> bool:
+    return ": log_hazard_ratio " in metric and " vs " not in (group or "")
 
 
 def _test_name(metric: str, group: str | None) -> str:

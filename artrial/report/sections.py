@@ -67,7 +67,8 @@ def compose(results: Results) -> Document:
         note(omission)
     opening = (
         f"Simulation report. {results.caption} A figure in brackets is a Monte Carlo standard "
-        f"error, and none is given where the trials hardly varied. {omission}"
+        "error, and none is given where the trials hardly varied. A blank has no meaning for that "
+        f"design and scenario, or is withheld as noted. {omission}"
     )
     overview = Overview(tables)
     sections = [

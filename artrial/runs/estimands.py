@@ -119,9 +119,8 @@ def model_effects(
     )
     if not isinstance(model, BuiltIn) and left_out:
         return [math.nan if effect else effect for effect in effects], (
-            f"The effect has no bias or coverage: the model leaves out {listing(left_out)}, and "
-            "what "
-            "a model of your own then aims at is not known."
+            "The effect's bias and coverage are withheld: the model leaves out "
+            f"{listing(left_out)}, and what a model of your own then aims at is not known."
         )
     notes = []
     if (
@@ -145,8 +144,8 @@ def model_effects(
         notes.append("The risks of a model of your own are scored as log hazards.")
     if varying and not is_windowed:
         notes.append(
-            f"The effect of {listing(varying)} has no bias or coverage: its hazard is not "
-            f"proportional to that of {reference}."
+            f"The bias and coverage of {listing(varying)} against {reference} are withheld: "
+            "hazards are not proportional."
         )
     return effects, " ".join(notes) or None
 

@@ -148,15 +148,14 @@ class _Judge:
                 arm for arm in arms if is_cox and math.isnan(values.effect(arm, reference))
             ]:
                 self._notes.append(
-                    f"The hazard ratio of {listing(varying)} in the analysis {name} has no bias or "
-                    "coverage: hazards are not proportional."
+                    f"The bias and coverage of the hazard ratio of {listing(varying)} in the "
+                    f"analysis {name} are withheld: hazards are not proportional."
                 )
             is_by_arm = analysis.kind in ("restricted_mean", "conditional")
             if is_by_arm and any(arm not in values.outcomes for arm in arms):
                 self._notes.append(
-                    f"The analysis {name} has no bias or coverage for an arm whose survival "
-                    "depends "
-                    "on how the second stage adapts."
+                    f"The bias and coverage of the analysis {name} are withheld for an arm whose "
+                    "survival depends on how the second stage adapts."
                 )
 
 

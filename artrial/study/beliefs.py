@@ -26,7 +26,8 @@ def _dotted(table: Any) -> Any:
 
     def leaves(inner: Any, path: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
         is_leaf = not isinstance(inner, Mapping) or "distribution" in inner
-        if path and (is_leaf or not inner or all(map(np.isscalar, inner.values()))):
+        # Several plain values are taken for a distribution that lacks its name.
+        if path and (is_leaf or (len(inner) != 1 and all(map(np.isscalar, inner.values())))):
             yield ".".join(path), inner
         else:
             for key, item in inner.items():

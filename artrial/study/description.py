@@ -215,7 +215,7 @@ def _hazard_ratios(study: StudyKeys, truth: TrueValues, stated: Mapping[str, Any
     if ratios:
         yield f"Between like patients, the hazard ratio to {reference} is {joined(ratios)}."
     if varying:
-        yield f"The hazard of {joined(varying)} is not proportional to that of {reference}."
+        yield f"Against {reference}, hazards are not proportional for {joined(varying)}."
 
 
 def _is_stated(given: float | Mapping[str, float] | None, ratio: float) -> bool:

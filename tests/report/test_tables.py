@@ -64,7 +64,7 @@ def test_a_table_has_the_summarys_figures_by_subgroup_and_arm():
 
 
 def test_selection_and_rejection_cannot_be_read_as_success():
-    stopping = {"looks": LOOKS, "superiority": 0.99, "inferiority": 0.6}
+    stopping = {"looks": LOOKS, "superiority": 0.99, "inferiority": 0.5}
     design = {"stopping": stopping, "analyses": {"lr": {"kind": "logrank"}}}
     results = run(small(design, {"hazard_ratio": {"C": 1.5}}, control="A"))
     found = words(results)
@@ -115,7 +115,7 @@ def test_a_remark_names_only_the_cells_that_it_concerns():
     )
     places = {text.partition(": ")[2][:20]: text.partition(": ")[0] for text in results.remarks()}
     assert places["Power and error are "] == "For d in late"
-    assert places["The effect of B has "] == "In late"
+    assert places["The bias and coverag"] == "In late"
 
 
 def test_a_wide_table_is_split_and_loses_nothing():
