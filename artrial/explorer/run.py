@@ -14,8 +14,9 @@ from artrial.runs.cell import Cell, cells_of
 from artrial.runs.columns import Columns
 from artrial.runs.facts import Facts
 from artrial.runs.judging import facts_of
+from artrial.runs.pairing import CellRows
 from artrial.runs.record import record_of
-from artrial.runs.results import CellRows, Results
+from artrial.runs.results import Results
 from artrial.runs.rows import Recorder
 from artrial.runs.scheduling import LARGEST_BATCH, guess_seconds
 from artrial.study.loading import as_study

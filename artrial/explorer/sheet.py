@@ -10,7 +10,7 @@ from artrial.base.errors import holding_notes
 from artrial.data.structure import within
 from artrial.explorer.variant import Rival, Variant
 from artrial.runs.figures import Figure, figures
-from artrial.runs.headings import HEADINGS
+from artrial.runs.headings import Terms
 from artrial.runs.results import Results
 
 #: Of the whole trial, with the weightiest first.
@@ -32,14 +32,6 @@ _MAIN = (
 )
 _IN_SUBGROUP = ("power", "type_1_error", "correct_selection", "patients_on_inferior")
 _BY_ARM = ("power", "type_1_error", "declared_superior", "selected", "selected_regimen", "patients")
-_MORE_HEADINGS = {
-    "best_regimen_selected": "Best regimen selected, %",
-    "patients_on_best_regimen": "Patients on the best regimen",
-    "stopped_accrual": "Stops accrual for success, %",
-    "declared_superior": "Declared superior, %",
-    "selected": "Selected, %",
-    "selected_regimen": "Regimen selected, %",
-}
 WHOLE_TRIAL = "Whole trial"
 MOST_TESTS = 12
 
@@ -96,16 +88,12 @@ def sheet_of(variant: Variant, results: Results, notes: list[str]) -> Sheet:
 
 
 def _text(figure: Figure | None, is_percent: bool, sign: str) -> str:
-    return figure.text(is_percent, sign if figure.estimate else "") if figure else ""
+    return figure.text(is_percent, sign) if figure else ""
 
 
 def _rows(results: Results, known: list[tuple[str, str | None]]) -> Iterator[Row]:
     study, idle = results.study, _idle(results)
-
-    def heading(metric: str) -> str:
-        text = HEADINGS.get(metric) or _MORE_HEADINGS[metric]
-        return f"{text}, {study.time_unit}" if metric == "duration" else text
-
+    heading = Terms.of(results.run["study"], results.designs).heading
     for level in dict.fromkeys(("", *study.structure.levels)):
         for metric in _IN_SUBGROUP if level else _MAIN:
             name, label = within(metric, level), heading(metric)
@@ -117,14 +105,17 @@ def _rows(results: Results, known: list[tuple[str, str | None]]) -> Iterator[Row
     for level in study.structure.levels:
         for metric in _BY_ARM:
             label = heading(metric)
+            label = f"Regimen {label.lower()}" if metric == "selected_regimen" else label
             section = f"{label} ({level})" if level else label
             for name, arm in known:
                 if arm and name == within(metric, level) and metric not in idle:
                     yield Row(section, arm, name, arm, label.endswith("%"))
-    yield from _tests(known, study.patients.names)
+    yield from _tests(known, study.patients.names, f"Final analyses. {heading('rejection')}")
 
 
-def _tests(known: list[tuple[str, str | None]], covariates: tuple[str, ...]) -> Iterator[Row]:
+def _tests(
+    known: list[tuple[str, str | None]], covariates: tuple[str, ...], section: str
+) -> Iterator[Row]:
     """The final analyses' tests of the arms. Of many, the overall ones; the report has them all."""
     tests = [
         (name, group)
@@ -135,7 +126,7 @@ def _tests(known: list[tuple[str, str | None]], covariates: tuple[str, ...]) -> 
     for name, group in overall if overall and len(tests) > MOST_TESTS else tests:
         analysis, _, test = name.removeprefix("rejection[").removesuffix("]").rpartition(": ")
         label = f"{analysis}: {test.replace('_', ' ')}" + f", {group}" * bool(group)
-        yield Row("Final analyses that reject, %", label, name, group, True)
+        yield Row(section, label, name, group, True)
 
 
 def _idle(results: Results) -> set[str]:

@@ -49,12 +49,15 @@ _PARAGRAPHS = {"body": "Normal", "note": "Note", "code": "Code"}
 
 def as_docx(document: Document) -> bytes:
     writer = _Writer(document.title)
-    for block, number in document.numbered():
+    for above, (block, number) in zip([None, *document.blocks], document.numbered(), strict=False):
         match block:
             case Heading(text, level):
                 writer.paragraph(text, f"Heading {level}")
             case Paragraph(text, kind, name):
-                writer.paragraph(text, _PARAGRAPHS[kind], f"{name}. " if name else "")
+                written = writer.paragraph(text, _PARAGRAPHS[kind], f"{name}. " if name else "")
+                # A note that opens a section is of no use on a page without what it explains.
+                if kind == "note" and isinstance(above, Heading):
+                    written.paragraph_format.keep_with_next = True
             case Bullets(items):
                 writer.bullets(items)
             case OwnWords(heading, text, _):

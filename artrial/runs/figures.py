@@ -18,6 +18,7 @@ class Figure(NamedTuple):
         estimate, mcse = (100 * value if percent else value for value in self)
         if math.isnan(estimate):
             return ""
+        sign = sign if estimate else ""
         if math.isnan(mcse):  # It rests on one trial.
             return (
                 f"{estimate:{sign}.3g} (?)" if abs(estimate) < 1000 else f"{estimate:{sign}.0f} (?)"

@@ -53,7 +53,8 @@ def nudged(control, random):
 def test_every_control_of_an_example_reaches_the_study_and_its_file(name, tmp_path):
     """The last design and scenario are the likeliest to be `like` others."""
     study, random = example(name), np.random.default_rng(1)
-    design, scenario = list(study.designs)[-1], list(study.scenarios)[-1]
+    design = list(study.designs)[-1]
+    scenario = [name for name in study.scenarios if "[" not in name][-1]
     groups = controls_of(study, design, scenario)
     assert {"Size", "Effects"} <= groups.keys()
     assert ("Thresholds" in groups) == bool(study.designs[design].stopping)

@@ -152,7 +152,7 @@ def test_the_label_follows_what_is_true(open_page):
     assert labels[0] == "Type I error, %" and "Power" not in page.regions["figures"]
     page.enter("Hazard ratio, B", "0.5")
     labels = [row.label for row in page.wait().rows]
-    assert labels[:2] == ["Power, %", "Any false claim, %"]
+    assert labels[:2] == ["Power, %", "Family-wise type I error, %"]
     assert "Type I" not in page.regions["figures"] + page.regions["headlines"]
     assert "Arms are ranked by mean survival" in page.regions["notes"]
 

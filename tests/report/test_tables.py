@@ -118,6 +118,24 @@ def test_a_remark_names_only_the_cells_that_it_concerns():
     assert places["The bias and coverag"] == "In late"
 
 
+def test_curves_that_cross_are_noted_with_the_horizon_that_ranks_them():
+    crossing = NULL | {"shape": {"A": 1, "B": 1, "C": 3}}
+    results = run(small(scenarios={"plain": NULL, "crossing": crossing}, horizon=30), trials=1)
+    ranking, crossed, withheld = results.remarks()
+    assert ranking == "Arms are ranked by mean survival within 30 months."
+    assert crossed.startswith("In crossing: The survival curves cross")
+    assert withheld.endswith("are withheld: hazards are not proportional.")
+
+
+def test_the_comparison_of_tests_is_of_arms_and_not_of_covariates():
+    results = run(example("delayed-effect"), designs="equal", scenarios="no_effect", trials=2)
+    assert metric(results.summary(), "rejection[cox: log_hazard_ratio cox]", "age") is not None
+    names = [row[0] for row in Overview(Tables(results)).tests().rows]
+    assert [at for at in names if at.startswith("cox")] == [
+        "cox: log hazard ratio cox, new vs control"
+    ]
+
+
 def test_a_wide_table_is_split_and_loses_nothing():
     table = Table("T", ["name", *"abcde"], [["heading"], ["x", *["10.0 (1.0)"] * 5]], notes=["n"])
     parts = table.within(42)

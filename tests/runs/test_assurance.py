@@ -34,15 +34,15 @@ def test_it_is_the_weighted_share_of_the_stored_trials_that_succeed(tmp_path):
     )
 
 
-def test_its_error_is_its_spread_between_seeds():
-    study = believed()
-    found = [
-        metric(run(study, designs="no_borrowing", trials=25, seed=seed).assurance(), "assurance")
-        for seed in range(60)
-    ]
-    spread = np.std([row.estimate for row in found], ddof=1)
-    # The SD of 60 values is known to 9%. Errors added as if dependent would be 55% too large.
-    assert np.mean([row.mcse for row in found]) == pytest.approx(spread, rel=0.27)
+def test_its_error_is_its_spread_between_trials():
+    """Which holds only because the scenarios of a sweep share no random numbers."""
+    results = run(believed(), designs="no_borrowing", trials=500)
+    won = results.trials.pivot(index="trial", columns="scenario", values="superior.active")
+    each = won[results.scenarios].to_numpy(float) @ WEIGHTS
+    # Sample correlations move this by 2%. Scenarios with the same patients would move it by 25%.
+    assert metric(results.assurance(), "assurance").mcse == pytest.approx(
+        each.std(ddof=1) / np.sqrt(500), rel=0.08
+    )
 
 
 def test_a_key_with_no_belief_gives_an_assurance_for_each_of_its_values():
