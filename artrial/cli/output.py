@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
 
+from artrial.base.files import legible
 from artrial.base.printable import printable
 from artrial.cli.options import Format
 from artrial.report.blocks import LONGEST_WORD
@@ -31,7 +32,7 @@ _FIGURE = re.compile(r"[-+0-9.,e%()?‡ ]*|-?inf")
 
 def say(message: str) -> None:
     """A line for the user that is no part of the result."""
-    print(printable(message), file=sys.stderr)
+    print(printable(legible(message)), file=sys.stderr)
 
 
 def emit(frame: pd.DataFrame, form: Format, title: str | None = None) -> None:
@@ -133,7 +134,7 @@ class _Column:
 
 def print_text(text: str, indent: str = "", bullet: str = "") -> None:
     """Print paragraphs, wrapped to the terminal."""
-    for paragraph in printable(text).split("\n"):
+    for paragraph in printable(legible(text)).split("\n"):
         print(
             textwrap.fill(
                 paragraph,

@@ -250,7 +250,7 @@ class Results:
     def caption(self) -> str:
         counts = sorted({cell.count for cell in self.cells})
         trials = f"{counts[0]:,}" if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,}"
-        return f"{trials} trials of each design in each scenario."
+        return f"{trials} trial{'s' * (counts != [1])} of each design in each scenario."
 
     def _overview(self) -> pd.DataFrame:
         wanted = ["type_1_error", "power", "correct_selection", "patients_on_inferior"]
