@@ -129,6 +129,8 @@ def simulate(
         raise InputError("--out names a folder, and --no-store keeps nothing. Give one of them.")
     if versus and show not in (None, ResultsTable.differences):
         raise InputError("--versus is for --show differences. Leave one of them out.")
+    if show is ResultsTable.assurance and not artrial.load_study(study).assurance:
+        raise InputError(f"--show assurance needs a belief. Add [assurance.NAME] to {study}.")
     folder = out or (RESULTS_FOLDER / study.stem if store else None)
     try:
         results = artrial.simulate(
@@ -164,7 +166,9 @@ def _print_results(
     if show is ResultsTable.differences:
         emit_with_notes(results, results.differences(versus), form)
     elif show is ResultsTable.assurance:
-        emit_with_notes(results, results.assurance(), form)
+        if (averages := results.assurance()).empty:
+            say("No sweep that has a belief was run in full.")
+        emit_with_notes(results, averages, form)
     elif show is ResultsTable.analyses:
         if not any(results.study.designs[name].analyses for name in results.designs):
             say("None of these designs lists a final analysis.")

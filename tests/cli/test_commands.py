@@ -153,6 +153,7 @@ def test_init_overwrites_nothing(cli, tmp_path):
         (["simulate", AML, "--mcse", 0], "--mcse"),
         (["simulate", AML, "--design", "weibul"], "Did you mean 'weibull'"),
         (["simulate", AML, "--out", AML], "aml.toml"),
+        (["simulate", AML, "--show", "assurance"], "needs a belief"),
         (["replay", AML], "--design"),
         (["replay", AML, "--design", "equal", "--scenario", "graded", "--before", 97], "--before"),
         (["report", "."], "holds no results"),

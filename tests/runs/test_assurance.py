@@ -39,7 +39,7 @@ def test_its_error_is_its_spread_between_trials():
     results = run(believed(), designs="no_borrowing", trials=500)
     won = results.trials.pivot(index="trial", columns="scenario", values="superior.active")
     each = won[results.scenarios].to_numpy(float) @ WEIGHTS
-    # Sample correlations move this by 2%. Scenarios with the same patients would move it by 25%.
+    # The two differ only by the sample's correlations between scenarios, so by about 2%.
     assert metric(results.assurance(), "assurance").mcse == pytest.approx(
         each.std(ddof=1) / np.sqrt(500), rel=0.08
     )
