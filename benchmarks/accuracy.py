@@ -12,38 +12,28 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
+from floor import example, vague
 from timing import cpu_seconds
 
 import artrial
 from artrial.data.register import Register
-from artrial.posterior import reference
-from artrial.posterior.draws import leads
 from artrial.posterior.mcmc import monte_carlo_error
 from artrial.posterior.models.built_in import SurvivalModel
-from artrial.posterior.quadrature import hazards, refinement
+from artrial.posterior.pymc.compiled import sample
+from artrial.posterior.quadrature import integrator, refinement
 from artrial.runs.cell import Cell
 from artrial.runs.player import Player
-from artrial.study.examples import examples_folder
 
-STUDY = artrial.load_study(examples_folder() / "aml.toml")
+STUDY = example("aml")
 SNAPSHOTS = 200
 BOUNDS = {"paper's": 0.003, "vague": 0.01}
-RICH_ROUNDS = ((1024, 0), (1024, 0), (2048, 0), (4096, 0), (32768, 1))
+RICH_ROUNDS = (*((size, 0, 0) for size in (1024, 1024, 2048, 4096)), (32768, 1, 1))
 
 
 def models() -> Iterator[tuple[str, str, SurvivalModel]]:
-    vague = {"mean": 0, "variance": 10}
     for name in ("weibull", "isotonic"):
-        model = STUDY.models[name]
-        keys = [key for key in ("log_rate", "log_shape", "intercept") if hasattr(model, key)]
-        yield name, "paper's", model
-        yield (
-            name,
-            "vague",
-            model.with_changes(
-                dict.fromkeys(keys, vague), effects=dict.fromkeys(model.effects, vague)
-            ),
-        )
+        yield name, "paper's", STUDY.models[name]
+        yield name, "vague", vague(STUDY.models[name])
 
 
 def snapshot(number: int, patients: int) -> artrial.Patients:
@@ -65,21 +55,22 @@ def hard_cases() -> dict[str, artrial.Patients]:
 
 
 def gamma(model: SurvivalModel, patients: artrial.Patients) -> np.ndarray:
-    return np.array(hazards.HazardQuadrature(model, 3).prob_best(*Register.of(patients), 0b111))
+    return np.array(model.fast(STUDY.structure).prob_best(*Register.of(patients), 0b111))
 
 
 def quadrature_seconds(model: SurvivalModel, patients: artrial.Patients, repeats: int) -> float:
     """CPU for one γ, after a first call has loaded the compiled code."""
-    posterior, register = hazards.HazardQuadrature(model, 3), Register.of(patients)
+    posterior, register = model.fast(STUDY.structure), Register.of(patients)
     posterior.prob_best(*register, 0b111)
     total = cpu_seconds(lambda: [posterior.prob_best(*register, 0b111) for _ in range(repeats)])
     return total / repeats
 
 
 def rich_gamma(model: SurvivalModel, patients: artrial.Patients) -> np.ndarray:
+    """No fixed rule is trusted, no table is sparse, and the rounds all run."""
     with (
-        patch.object(hazards, "_cubic_suffices", lambda *_: False),
-        patch.object(hazards, "_quintic_suffices", lambda *_: False),
+        patch.object(integrator, "SETTLED", None),
+        patch.object(integrator, "WIDE_COARSENESS", 1.0),
         patch.object(refinement, "ROUNDS", RICH_ROUNDS),
     ):
         return gamma(model, patients)
@@ -87,18 +78,16 @@ def rich_gamma(model: SurvivalModel, patients: artrial.Patients) -> np.ndarray:
 
 def by_pymc(model: SurvivalModel, patients: artrial.Patients) -> tuple[np.ndarray, float]:
     draws = 5000 if len(patients) > 1000 else 25_000
-    chains = reference.sample(model, patients, STUDY.endpoint, draws=draws, seed=0)
-    best = leads(chains.theta[..., :3], 0b111)
-    return best.mean(axis=(0, 1)), max(monte_carlo_error(best[..., arm]) for arm in range(3))
+    chains = sample(model, *Register.of(patients), draws=draws, seed=0)
+    best = chains.theta[..., :3].argmin(axis=-1) == np.arange(3)[:, None, None]
+    return best.mean(axis=(1, 2)), max(monte_carlo_error(1.0 * own) for own in best)
 
 
 def by_weighting_the_prior(
     model: SurvivalModel, patients: artrial.Patients
 ) -> tuple[np.ndarray, float]:
     """With no events the posterior is a prior with a cliff, on which NUTS is very slow."""
-    intercept, shared = model.parameters()
-    means, sds = np.array([(prior.mean, prior.spread) for prior in [intercept] * 3 + shared]).T
-    theta = np.random.default_rng(0).normal(means, sds, (1_000_000, len(means)))
+    theta = model.parameters(STUDY.structure).draws(1_000_000, np.random.default_rng(0))
     score = (
         theta[:, patients.arm] + theta[:, 3:6] @ patients.covariate_matrix(list(model.effects)).T
     )

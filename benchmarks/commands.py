@@ -84,7 +84,13 @@ def memory() -> bool:
         for trials in (100_000, 1_000_000)
     )
     print(f"Peak memory is {small:.0f} MB at 100,000 trials and {large:.0f} MB at 1,000,000.")
-    return large <= 2 * small
+    Path("large.toml").write_text(text.replace("patients = 96", "patients = 100000"), "utf-8")
+    one, many = (
+        command("simulate", "large.toml", *cheap[2:], f"--trials={trials}", "--no-store").megabytes
+        for trials in (2, 200)
+    )
+    print(f"With 100,000 patients it is {one:.0f} MB at 2 trials and {many:.0f} MB at 200.")
+    return large <= 2 * small and many <= 2 * one
 
 
 def calibrate() -> bool:

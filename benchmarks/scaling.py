@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from timing import in_turns
 
-from artrial.data.endpoint import Endpoint
 from artrial.data.register import Register
+from artrial.data.structure import Structure
 from artrial.posterior.models.isotonic import IsotonicModel
 from artrial.posterior.models.weibull import WeibullModel
 
@@ -28,10 +28,10 @@ def snapshot(seed: int, patients: int, arms: int, covariates: int, now: float) -
         1 / 0.82
     )
     names = tuple(f"z{column}" for column in range(covariates))
-    register = Register(tuple(map(str, range(arms))), entry, names, z)
+    register = Register(Structure(tuple(map(str, range(arms)))), entry, names, z)
     register.arm[:], register.size = random.integers(arms, size=patients), patients
     register.event[:] = entry + lifetime < now
-    register.time[register.event] = lifetime[register.event]
+    register.time[:] = np.where(register.event, lifetime, np.inf)
     return register
 
 
@@ -48,7 +48,7 @@ def updates(
         model = WeibullModel(
             log_rate={"mean": -4.9, "sd": 1}, log_shape={"mean": -0.2, "sd": 0.03}, effects=effects
         )
-    posterior = model.posterior(arms, Endpoint(), "quadrature")
+    posterior = model.fast(registers[0].structure)
     return lambda: [posterior.prob_best(register, now, 2**arms - 1) for register in registers]
 
 

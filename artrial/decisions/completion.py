@@ -20,7 +20,6 @@ from artrial.base.lanes import (
 from artrial.base.ordering import nth_smallest
 from artrial.data.ties import ROUNDING
 
-
 # A sketch has a column for each patient, enrolled or to come, and is padded to whole lanes. Its
 # rows say what is known, with 1 for true; how long each is known to have been free of the event...
 ENTRY, ARM, IS_SETTLED, HAD_EVENT, FOLLOWED = range(5)

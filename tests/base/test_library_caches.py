@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import artrial
+from artrial.base.library_caches import despite_caches
 from artrial.posterior import mcmc
 
 pytestmark = pytest.mark.xdist_group("pymc")
@@ -22,8 +23,8 @@ def test_pymc_starts_where_no_cache_folder_can_be_made(tmp_path):
     closed = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "file" / "home"))
     script = """
 import sys
-from artrial.posterior.mcmc import CompiledModel
-CompiledModel(lambda theta: sys.exit(sys.modules["pytensor"].config.compiledir.is_dir() * 7), 1)
+from artrial.posterior.pymc.program import Program
+Program(lambda: sys.exit(sys.modules["pytensor"].config.compiledir.is_dir() * 7))
 """
     fonts = {"MPLCONFIGDIR": matplotlib.get_cachedir(), "PYTENSOR_FLAGS": "cxx="}
     done = subprocess.run(
@@ -37,43 +38,27 @@ def test_numbas_own_cache_is_rebuilt_while_a_model_compiles(modules, monkeypatch
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     modules.write(part="import numba\n@numba.njit(cache=True)\ndef one(): return 1")
     modules.load("part").one()
-    monkeypatch.setattr("nutpie.compile_pymc_model", lambda model: modules.load("part").one())
     for suffix in ("nbi", "nbc"):
         (path,) = modules.folder.rglob(f"*.{suffix}")
         path.write_bytes(b"")
-        mcmc.CompiledModel(lambda theta: theta.sum(), 1)
+        with despite_caches():
+            assert modules.load("part").one() == 1
         assert path.stat().st_size
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_ctrl_c_while_sampling_exits_130_and_is_not_retried(cli, monkeypatch):
     """The sampler is nutpie's own, with a density in Python, which needs no compiling."""
-    from nutpie.compiled_pyfunc import from_pyfunc
-
     calls, interrupt = [], threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
 
-    def density(point, **data):
+    def density(point):
         calls.append(number := len(calls))
         if number == 2000:
             interrupt.start()
         return -0.5 * point @ point, -point
 
-    def expand(point, **data):
-        return {"theta": point}
+    def sample(*_, **__):
+        return mcmc.sample_checked(density, np.ones((4, 1)), draws=20_000, seed=1)
 
-    data = {"centre": np.zeros(1), "scale": np.eye(1)}
-    normal = from_pyfunc(
-        1,
-        lambda: density,
-        lambda *_: expand,
-        [np.dtype(float)],
-        [(1,)],
-        ["theta"],
-        shared_data=data,
-    )
-    monkeypatch.setattr("nutpie.compile_pymc_model", lambda model: normal)
-    model = mcmc.CompiledModel(lambda theta: theta.sum(), 1)
-    monkeypatch.setattr(
-        artrial, "verify", lambda *_, **__: model.sample(**data, draws=20_000, seed=1)
-    )
+    monkeypatch.setattr(artrial, "verify", sample)
     assert not cli("verify", "study.toml", code=130).out
