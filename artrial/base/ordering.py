@@ -21,19 +21,23 @@ def sort_pairs(keys: Floats, companions: Floats) -> None:
 @step
 def nth_smallest(values: Floats, count: int, rank: int) -> float:
     """Among the first `count` values, which are shuffled. The least has rank 0."""
-    low, high = 0, count - 1
-    while low < high:
-        pivot, left, right = values[(low + high) // 2], low, high
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while values[right] > pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left, right = left + 1, right - 1
-        if rank > right:
-            low = left
-        if rank < left:
-            high = right
-    return values[rank]
+    low, high = 0, count
+    while True:
+        pivot = values[rank]
+        split = _to_the_front(values, low, high, pivot, False)
+        if split == low:  # The pivot is the least that is left.
+            split = _to_the_front(values, low, high, pivot, True)
+            if rank < split:
+                return pivot
+        low, high = (low, split) if rank < split else (split, high)
+
+
+@step
+def _to_the_front(values: Floats, low: int, high: int, pivot: float, with_ties: bool) -> int:
+    """Bring forward those below the pivot, and return their end. It has no branch to mispredict."""
+    split = low
+    for place in range(low, high):
+        value = values[place]
+        values[place], values[split] = values[split], value
+        split += (not value > pivot) if with_ties else value < pivot
+    return split

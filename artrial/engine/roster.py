@@ -21,6 +21,11 @@ MOST_SCREENED = 256
 _NO_REPORTS, _NO_WAITS = np.zeros(0), np.zeros((0, 0))
 
 
+def no_tallies(trials: int, structure: Structure) -> Ints:
+    """Zeros by trial, kind of count, subgroup and arm."""
+    return np.zeros((trials, 3, len(structure.levels), len(structure.arms)), np.int64)
+
+
 class Roster:
     """The first `available` rows of the cohort are those who will enter if accrual goes on."""
 
@@ -94,12 +99,11 @@ class Roster:
             due += ledger.report[rows] * (event | ledger.is_binary)
         return float(due.max(initial=-math.inf, where=waits_for_ever | (due < math.inf)))
 
-    def tally(self, now: float) -> tuple[Ints, float]:
-        """The counts of `ledger.tally`, and when all that they count has been reported."""
-        structure, register = self._structure, self.register
-        counts = np.zeros((3, len(structure.levels), len(structure.arms)), np.int64)
-        add_up = bind(tally, (self._packed, register.subgroup), 0, 0.0, counts)
-        return counts, add_up(register.size, now, counts)
+    def tally(self, now: float, counts: Ints | None = None) -> float:
+        """As `ledger.tally`: add to the counts, and say when all that they count is reported."""
+        register = self.register
+        counts = no_tallies(1, self._structure)[0] if counts is None else counts
+        return bind(tally, (self._packed, register.subgroup, register.size, float(now), counts))()
 
     def _seat(self, cohort: Cohort) -> None:
         source, endpoint = self._source, self._structure.endpoint

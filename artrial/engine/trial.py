@@ -169,7 +169,7 @@ class Trial:
         roster.know(register.size, now, waits)
         monitor.look(register, now, number, arm)
         if waits and len(roster.ledger.report):
-            self.reported_at[arm] = roster.tally(now)[1]
+            self.reported_at[arm] = roster.tally(now)
         self.stopped_at_look = number
         if monitor.stopped_accrual:
             self.calendar.end_accrual(now)

@@ -16,6 +16,7 @@ from artrial.data.structure import NONRESPONDER, RESPONDER, within
 from artrial.decisions.standing import Standing
 from artrial.engine.ledger import ENROLLED, LOST, WITH_EVENT
 from artrial.engine.rerandomization import Replays
+from artrial.engine.roster import no_tallies
 from artrial.engine.trial import Trial
 from artrial.posterior.posterior import Effects
 from artrial.runs.cell import Cell
@@ -52,8 +53,10 @@ class Recorder:
         )
 
     def record(self, numbers: range) -> Columns:
-        rows, tallies, analysed = [], [], []
-        for number, source in zip(numbers, self._player.sources(numbers), strict=True):
+        rows, analysed, tallies = [], [], no_tallies(len(numbers), self._structure)
+        for number, source, tally in zip(
+            numbers, self._player.sources(numbers), tallies, strict=True
+        ):
             try:
                 trial = Trial(self._protocol, source).run()
                 rows.append(self._row(trial))
@@ -62,11 +65,11 @@ class Recorder:
                     f"Trial {number} of design {self._cell.design}, scenario {self._cell.scenario}"
                 )
                 raise ConvergenceError(f"{where}: {error}") from None
-            tallies.append(trial.roster.tally(trial.ends_at)[0])
+            trial.roster.tally(trial.ends_at, tally)
             if self._protocol.design.analyses:
                 analysed.append(self._analyse(trial, number))
         columns: Columns = {"trial": np.array(numbers, dtype=np.int32)}
-        columns |= self._counts(np.array(tallies, dtype=np.int32))
+        columns |= self._counts(tallies.astype(np.int32))
         for name in rows[0]:
             columns |= self._spread(name, [row[name] for row in rows])
         for name in dict.fromkeys(name for row in analysed for name in row):
