@@ -48,9 +48,7 @@ def recorded(patients: Patients, structure: Structure, planned: int) -> Source:
     size, arms, endpoint = len(patients), len(structure.arms), structure.endpoint
     entry = np.zeros(size) if patients.entry is None else patients.entry.astype(float)
     time, event, names = patients.time.astype(float), patients.event, tuple(patients.covariates)
-    if (
-        endpoint.delay is not None
-    ):  # Every outcome comes to light at the delay, not before or after.
+    if endpoint.delay is not None:  # Every outcome comes to light then, not before or after.
         time = np.where(event | (time >= endpoint.delay * (1 - ROUNDING)), endpoint.delay, time)
     delay = None if patients.reported is None else np.fmax(patients.reported - time, 0.0)
     time, event = (np.repeat(column[:, None], arms, axis=1) for column in (time, event))

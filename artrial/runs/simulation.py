@@ -130,9 +130,8 @@ def _note_earlier_algorithm(store: Store) -> None:
     if runs and runs[-1]["algorithm_version"] < ALGORITHM_VERSION:
         note(
             f"The trials in {store.folder} are from artrial {runs[-1]['versions']['artrial']}, "
-            "whose "
-            "rows lack figures that are now needed, so they are played again. The earlier results "
-            f"stay as they were: artrial.load_results(FOLDER, run={len(runs) - 1})."
+            "whose rows lack figures that are now needed, so they are played again. The earlier "
+            f"results stay as they were: artrial.load_results(FOLDER, run={len(runs) - 1})."
         )
 
 

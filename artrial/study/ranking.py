@@ -38,10 +38,8 @@ def regimen_shares(study: StudyKeys, design: Design) -> list[float] | None:
                 rule = among(allocation, names)
                 assert isinstance(rule, Unadaptive)
                 ratios = rule.ratios(Setting(names, None, 1))
-                if (
-                    allocation.burn_in and len(set(ratios)) > 1
-                ):  # The mix depends on the arm's size.
-                    return None
+                if allocation.burn_in and len(set(ratios)) > 1:
+                    return None  # The mix depends on the arm's size.
                 share *= ratios[options.index(choice)] / sum(ratios)
         shares.append(share)
     return shares

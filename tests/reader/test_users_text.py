@@ -43,9 +43,8 @@ def drawn(name, form="png"):
 
 
 def test_a_plot_borrows_characters_from_another_font(notes):
-    text, _ = drawn(
-        "\u2316"
-    )  # DejaVu Sans lacks it, and STIX, which comes with matplotlib, has it.
+    # DejaVu Sans lacks it, and STIX, which comes with matplotlib, has it.
+    text, _ = drawn("\u2316")
     own, lender = text.get_fontfamily()
     path = mpl.font_manager.findfont(mpl.font_manager.FontProperties(family=[lender]))
     assert (own, notes) == ("sans-serif", [])

@@ -126,9 +126,7 @@ def _means(
         for path in range(len(paths)):
             status, row = paths[path, 0], paths[path, 1]
             total, alive, lived = spread(0.0), spread(1.0), spread(0.0)
-            for segment in range(
-                len(length) - 1, -1, -1
-            ):  # Backward in t, and so forward in H - t.
+            for segment in range(len(length) - 1, -1, -1):  # Back in t, and so forward in H - t.
                 leaving, spent = load(work, (LEAVING, segment)), load(work, (SPENT, segment))
                 dying = _apart(
                     load(hazards, (row, later_piece[segment], draw)), leaving, length[segment]

@@ -60,9 +60,8 @@ def of_regimens(rows: Columns, facts: Facts) -> Iterator[Metric]:
     for column, loss in facts.losses.items():
         kind, _, path = column.partition(".")
         lost = lost + loss * rows[column]
-        if not facts.losses[
-            f"patients.{path.partition('/')[0]}"
-        ]:  # Its first arm starts a best regimen.
+        first_arm = path.partition("/")[0]
+        if not facts.losses[f"patients.{first_arm}"]:  # It starts a best regimen.
             consistent = consistent + rows[column] * (1 if kind == "patients" else -bool(loss))
     yield Metric("patients_on_best_regimen", None, mean(consistent))
     yield Metric("survival_lost", None, mean(lost / np.maximum(rows["patients"], 1)))
