@@ -10,11 +10,31 @@ from contextvars import ContextVar
 
 
 class ArtrialError(Exception):
-    """A failure whose message is meant for the user. The command line exits 1."""
+    """A failure whose message is meant for the user. The command line exits 1.
+
+    Catch it for any of artrial's own errors: InputError and ConvergenceError are kinds of it.
+
+    Examples
+    --------
+    >>> try:
+    ...     artrial.load_results("nowhere")
+    ... except artrial.ArtrialError as error:
+    ...     print(error)
+    nowhere: holds no results. Give the folder that `artrial simulate` named.
+    """
 
 
 class InputError(ArtrialError, ValueError):
-    """Bad input. The message says where, what, and how to mend it. The command line exits 2."""
+    """Bad input. The message says where, what, and how to mend it. The command line exits 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     artrial.Scenario(family="weibull", median=9, shap=1)
+    ... except artrial.InputError as error:
+    ...     print(error)
+    shap: is not a known key. Did you mean 'shape'?
+    """
 
 
 Key = tuple[str | int, ...]
@@ -36,11 +56,39 @@ class SpecError(InputError):
 
 
 class ConvergenceError(ArtrialError):
-    """A fit or a sampler did not reach an answer that can be trusted."""
+    """A fit or a sampler did not reach an answer that can be trusted.
+
+    The message says why. Where only some rows of an analysis fail, they are blank instead.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> trial = pd.DataFrame({"arm": ["old", "new"] * 20, "time": range(1, 41), "event": 1})
+    >>> trial["dose"] = (trial["arm"] == "new") * 5.0
+    >>> try:
+    ...     artrial.analyze_lag(trial, treated="new", covariates=["dose"], bootstrap=0)
+    ... except artrial.ConvergenceError as error:
+    ...     print(str(error).partition(":")[0])
+    The lag model cannot tell its terms apart
+    """
 
 
 class Note(UserWarning):
-    """Something the user should know of a result: a default chosen, rows left out, a caveat."""
+    """Something the user should know of a result: a default chosen, rows left out, a caveat.
+
+    It is a warning, so the `warnings` module can collect notes, silence them or raise them.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pandas as pd
+    >>> trial = pd.DataFrame({"arm": "A", "time": [3, 5, 8, None], "event": [1, 0, 1, 0]})
+    >>> with warnings.catch_warnings(record=True) as notes:
+    ...     warnings.simplefilter("always", artrial.Note)
+    ...     patients = artrial.read_patients(trial)
+    >>> len(patients), len(notes)
+    (3, 1)
+    """
 
 
 _held: ContextVar[list[str] | None] = ContextVar("held notes", default=None)

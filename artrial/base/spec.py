@@ -117,7 +117,16 @@ class Spec(BaseModel):
             raise _explain(error, type(self)) from None
 
     def to_dict(self) -> dict[str, Any]:
-        """Every key with a value, as plain data in the form a study file takes."""
+        """Every key with a value, as plain data in the form a study file takes.
+
+        Examples
+        --------
+        >>> null = artrial.Scenario(family="weibull", median=9, shape=1)
+        >>> null.to_dict()["median"]
+        9.0
+        >>> artrial.Scenario(**null.to_dict()) == null
+        True
+        """
         return {name: _plain(value) for name, value in self.keys_given().items()}
 
     def keys_given(self) -> dict[str, Any]:
@@ -134,9 +143,18 @@ class Spec(BaseModel):
         return self.alternatives
 
     def with_changes(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
-        """A validated copy with some keys replaced. A dotted key reaches inside; None removes.
+        """A validated copy with some keys replaced.
 
-        >>> study.with_changes({"accrual.patients": 120}, seed=7)
+        Give them as keywords, or in a dictionary, where a dotted key reaches inside a table. None
+        removes a key. A key also replaces another way of saying it, as a median does a log rate.
+
+        Examples
+        --------
+        >>> study = artrial.load_study(artrial.write_example("controlled")[0])
+        >>> changed = study.with_changes({"designs.adaptive.allocation.burn_in": 90}, seed=8)
+        >>> changed.designs["adaptive"].allocation.burn_in, changed.seed
+        (90, 8)
+        >>> unstopped = study.designs["adaptive"].with_changes(stopping=None)
         """
         result = self.keys_given()
         inner: dict[str, dict[str, Any]] = {}

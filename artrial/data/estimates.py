@@ -17,7 +17,18 @@ NAN = math.nan
 
 
 class Estimate(NamedTuple):
-    """One row of Estimates. What is missing, or cannot be estimated, is NaN or None."""
+    """One row of Estimates. What is missing, or cannot be estimated, is NaN or None.
+
+    `quantity` says what is estimated, `method` how, and `group` for whom: an arm, a regimen, a
+    covariate, or a contrast such as "new vs old". `time` counts from the `landmark`, if there is
+    one. `lower` and `upper` are the interval's limits.
+
+    Examples
+    --------
+    >>> row = artrial.Estimate("survival", "my_method", "new", time=12, estimate=0.4, se=0.05)
+    >>> row.estimate, row.p_value
+    (0.4, nan)
+    """
 
     quantity: str
     method: str
@@ -45,7 +56,21 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Estimates:
-    """The rows an analysis found, and notes: defaults it chose, and why a row has no value."""
+    """The rows an analysis found, and notes: defaults it chose, and why a row has no value.
+
+    Every analysis returns these, and one of your own must too. `table` is the rows as a data frame,
+    and `find` picks one out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> trial = pd.DataFrame({"time": [2, 4, 6, 20, 22, 24], "event": 1})
+    >>> found = artrial.analyze_conditional(trial)
+    >>> found.find(quantity="median_residual_life").estimate
+    13.0
+    >>> list(found.table.columns[:3])
+    ['quantity', 'method', 'group']
+    """
 
     rows: list[Estimate]
     notes: list[str] = field(default_factory=list)

@@ -21,6 +21,18 @@ class Patients:
 
     Decisions and analyses see nothing else. Times are all in one unit; `entry` and `as_of`
     are calendar times, and all others count from the patient's entry.
+
+    Each column is an array: `arm`, a position in `arms`; `time`; `event`; and where they are known,
+    `id`, `entry`, `probability`, `second_arm` and `second_time`. `covariates` holds arrays by name.
+    `read_patients` makes this table, and `to_frame` turns it into a data frame.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> trial = pd.DataFrame({"arm": ["B", "A", "B"], "time": [3, 5, 8], "event": [1, 0, 1]})
+    >>> patients = artrial.read_patients(trial)
+    >>> patients.arms, patients.arm.tolist(), int(patients.event.sum())
+    (('A', 'B'), [1, 0, 1], 2)
     """
 
     arms: tuple[str, ...]

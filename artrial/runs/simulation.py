@@ -70,6 +70,20 @@ def simulate(
     workers, scheduler
         The number of local processes (by default one for each core), or a Dask scheduler's address
         or client. Neither changes any number.
+    progress
+        Show how far the run has come.
+
+    Returns
+    -------
+    Results, whose `summary()` has every metric with its Monte Carlo error.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("group-sequential")
+    >>> results = artrial.simulate(study, designs="spending", scenarios="benefit", trials=200)
+    >>> power = results.summary().query("metric == 'power'")
+    >>> 0.6 < power["estimate"].item() < 0.9
+    True
     """
     source = as_study(study)
     cells = _cells(with_run_settings(source, trials, seed), designs, scenarios, sampler, twins)

@@ -157,6 +157,13 @@ def load_results(folder: str | os.PathLike[str], *, run: int = -1) -> Results:
     """Open stored results: every trial held for the study as it stood at the latest run.
 
     `run` picks an earlier state of the study, counting from 0 in the manifest's list of runs.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("group-sequential")
+    >>> _ = artrial.simulate(study, designs="fixed", scenarios="benefit", trials=10, out="kept")
+    >>> len(artrial.load_results("kept").trials)
+    10
     """
     store = Store(Path(folder), _read_manifest(Path(folder)))
     runs = store.manifest["runs"]

@@ -126,7 +126,17 @@ class Design(Spec):
         return self.stopping is not None and self.stopping.superiority is not None
 
     def equal_twin(self) -> Design:
-        """This design with equal allocation in place of each adaptive rule."""
+        """This design with equal allocation in place of each adaptive rule.
+
+        It keeps the burn-in, the strata, the model and the stopping rules.
+
+        Examples
+        --------
+        >>> rule = {"rule": "adaptive", "burn_in": 30}
+        >>> twin = artrial.Design(model="weibull", follow_up=6, allocation=rule).equal_twin()
+        >>> twin.allocation.rule, twin.allocation.burn_in
+        ('equal', 30)
+        """
         changes: dict[str, object] = {}
         if self.allocation.update_interval() is not None:
             changes["allocation"] = _equal_like(self.allocation)

@@ -16,13 +16,27 @@ def examples_folder() -> Path:
 
 
 def list_examples() -> dict[str, str]:
-    """Each example's name and title."""
+    """Each example's name and title. `write_example` copies one.
+
+    Examples
+    --------
+    >>> artrial.list_examples()["aml"]
+    'AML selection trial'
+    """
     studies = sorted(examples_folder().glob("*.toml"))
     return {path.stem: tomllib.loads(path.read_text("utf-8"))["title"] for path in studies}
 
 
 def write_example(name: str, folder: str | os.PathLike[str] = ".") -> list[Path]:
-    """Copy an example's study file, then any data file of its own. Nothing is overwritten."""
+    """Copy an example's study file, then any data file of its own. Nothing is overwritten.
+
+    `name` is one of `list_examples()`. Returns the paths of the copies in `folder`.
+
+    Examples
+    --------
+    >>> [path.name for path in artrial.write_example("history")]
+    ['history.toml', 'synthetic-history.csv']
+    """
     if name not in list_examples():
         hint = suggest(str(name).removesuffix(".toml"), list_examples())
         raise InputError(f"There is no example '{name}'. {hint}")

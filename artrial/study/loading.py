@@ -18,7 +18,18 @@ LARGEST_FILE = 10_000_000
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
-    """Load and validate a study file. Paths within it are relative to the file."""
+    """Load and validate a study file. Paths within it are relative to the file.
+
+    Each `like` and `sweep` is written out as designs and scenarios of their own. A mistake raises
+    an InputError that names the key.
+
+    Examples
+    --------
+    >>> path, *_ = artrial.write_example("controlled")
+    >>> study = artrial.load_study(path)
+    >>> study.arms, list(study.designs)
+    (('control', 'low', 'high'), ['adaptive', 'equal'])
+    """
     path = Path(path)
     study = parse_study(read_study_text(path), path)
     study._path = str(path)

@@ -139,7 +139,16 @@ class Study(StudyKeys):
         return self.with_changes(scenarios=swept, assurance=beliefs)
 
     def with_equal_twins(self, designs: str | Sequence[str] | None = None) -> Study:
-        """A copy in which each adaptive design has an equal-allocation twin, named NAME_equal."""
+        """A copy in which each adaptive design has an equal-allocation twin, named NAME_equal.
+
+        `designs` limits that to some. None is added where the study has the very twin already.
+
+        Examples
+        --------
+        >>> study = artrial.load_study(artrial.write_example("subgroups")[0])
+        >>> list(study.with_equal_twins("separate").designs)
+        ['pooled', 'separate', 'borrowing', 'separate_equal']
+        """
         found = dict(self.designs)
         for name in self.choose("designs", designs):
             if self.designs[name].equal_twin() not in found.values():
@@ -153,6 +162,12 @@ class Study(StudyKeys):
         """The design that is this adaptive one with equal allocation, if the study has one.
 
         One that differs besides in its burn-in, blocks or final analyses is the second choice.
+
+        Examples
+        --------
+        >>> study = artrial.load_study(artrial.write_example("controlled")[0])
+        >>> study.twin_of("adaptive"), study.twin_of("equal")
+        ('equal', None)
         """
 
         def essence(item: Design) -> Design:
@@ -201,7 +216,14 @@ class Study(StudyKeys):
         return self._path
 
     def describe(self) -> str:
-        """The study in plain words."""
+        """The study in plain words: the trial, and then each design and scenario.
+
+        Examples
+        --------
+        >>> study = artrial.load_study(artrial.write_example("group-sequential")[0])
+        >>> "O'Brien-Fleming" in study.describe()
+        True
+        """
         parts = describe_study(self)
         return "\n\n".join(
             f"{part.name}: {part.text}" if part.name else part.text for part in parts
