@@ -1,7 +1,6 @@
 """The manual and the notebooks, run as they are printed."""
 
 import re
-import shlex
 import typing
 from pathlib import Path
 
@@ -13,30 +12,33 @@ import pytest
 import artrial
 from artrial.base.spec import Spec
 from artrial.cli.app import ANALYSES, COMMANDS
+from artrial.runs import headings
 from artrial.truth.population import Drawn
+from docs.refresh import BLOCK, GAP, PAGES, pictures, play
 from tests.studies import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 SAMPLES_IN_PYMC = pytest.mark.xdist_group("pymc")
 PYMC_PAGES = ("real-trials.md", "borrowing.md", "pymc.md")
 
 
-def blocks(page):
-    return re.findall(r"^```(sh|python|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+def read(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
 
 
-def shell(line, cli):
-    """Runs `artrial` or `cat`, with any redirection of its output."""
-    words, redirection = shlex.split(line, comments=True), None
-    if len(words) > 2 and words[-2] in (">", ">>"):
-        *words, redirection, target = words
-    assert words[0] in ("artrial", "cat")
-    out = cli(*words[1:]).out if words[0] == "artrial" else Path(words[1]).read_text("utf-8")
-    assert out
-    if redirection:
-        with Path(target).open("w" if redirection == ">" else "a", encoding="utf-8") as file:
-            file.write(out)
+def shows(shown, printed):
+    """Word for word, line by line. A line of dots stands for any number of lines."""
+    lines = [" ".join(line.split()) for line in shown.splitlines()]
+    pattern = "".join("(?:.*\n)*?" if line == GAP else re.escape(line) + "\n" for line in lines)
+    found = "".join(" ".join(line.split()) + "\n" for line in printed.splitlines())
+    return bool(set(lines) - {"", GAP} and re.fullmatch(pattern, found))
+
+
+def test_an_output_must_match_but_for_its_spacing_and_its_gaps():
+    printed = "arm  power\nA    0.81\nB    0.62\n"
+    assert shows("arm power\nA 0.81\nB 0.62\n", printed) and shows("...\nB 0.62\n", printed)
+    for wrong in ("", "...\n", "arm power\nA 0.81\n", "...\nB 0.6\n", "...\nB 0.62\nA 0.81\n"):
+        assert not shows(wrong, printed)
 
 
 @pytest.mark.parametrize(
@@ -44,23 +46,24 @@ def shell(line, cli):
     [
         pytest.param(page, id=page.name, marks=[SAMPLES_IN_PYMC] * (page.name in PYMC_PAGES))
         for page in PAGES
-        if blocks(page)
+        if BLOCK.search(page.read_text("utf-8"))
     ],
 )
-def test_every_example_runs(page, cli):
-    names = {"__name__": "example"}
-    for language, text in blocks(page):
-        if language == "python":
-            exec(text, names)
-        elif language == "toml":  # Its first line names the file that it begins, or is added to.
-            path = Path(text.split("\n")[0].removeprefix("# "))
-            with path.open("a", encoding="utf-8") as file:
-                file.write(text)
-            assert artrial.load_study(path).designs
-        else:
-            for line in text.splitlines():
-                shell(line, cli)
+def test_every_example_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # Starting workers would cost more than these runs, and changes no number.
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    for block, printed in play(page.read_text("utf-8")):
+        assert shows(block[2], printed), f"Run docs/refresh.py. This now prints:\n{printed}"
+    assert all(Path(picture.name).is_file() for picture in pictures(page))
     plt.close("all")
+
+
+def words_of(annotation):
+    """The words that a key of this type may hold."""
+    if typing.get_origin(annotation) is typing.Literal:
+        return set(typing.get_args(annotation))
+    return set().union(*map(words_of, typing.get_args(annotation)))
 
 
 def study_keys():
@@ -70,41 +73,43 @@ def study_keys():
         cls = waiting.pop()
         waiting += cls.__subclasses__()
         home = cls.__module__.split(".")
-        if (
-            home[0] != "artrial"
-            or cls in (Drawn, artrial.Layout)
-            or home[-1] in ("settings", "matched_priors", "borrowing")
-        ):
+        if home[0] != "artrial" or cls is Drawn or home[1] in ("reader", "history"):
+            continue
+        if home[-1] == "settings":  # The lag model's options, of which a design takes a few.
             continue
         cls.model_rebuild()
         for name, field in cls.model_fields.items():
             found.add(f"`{name}`")
-            if (
-                name in ("kind", "rule", "family", "distribution")
-                and typing.get_origin(field.annotation) is typing.Literal
-            ):
-                found |= {f'"{word}"' for word in typing.get_args(field.annotation)}
+            if home[1] != "analysis" or name == "kind":  # An analysis's page has its other words.
+                found |= {f'"{word}"' for word in words_of(field.annotation)}
     return found
 
 
 def test_the_page_of_study_keys_has_every_key_and_no_other():
-    keys = study_keys() | {"`like`", "`sweep`"}
-    page = (ROOT / "docs" / "study-files.md").read_text("utf-8")
+    keys, page = study_keys() | {"`like`", "`sweep`", "`others`"}, read("study-files.md")
     assert not {key for key in keys if key not in page}
     assert set(re.findall(r"`[a-z_]+`", page)) - keys == {"`simulate`", "`report`"}
 
 
-def test_every_command_and_public_name_is_in_the_manual():
-    commands, python = (
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("commands.md", "python.md")
-    )
-    assert all(
-        f"`{name}" in commands for name in [*COMMANDS, *(f"analyze {name}" for name in ANALYSES)]
-    )
-    for module in (artrial, artrial.plots):
-        assert all(
-            f"`{name}`" in python and getattr(module, name).__doc__ for name in module.__all__
-        )
+def test_every_metric_is_defined():
+    page = read("metrics.md")
+    names = headings.HEADINGS | headings._OTHERS | headings.OF_ANALYSES
+    assert not [name for name in names if f"`{name}`" not in page]
+
+
+def test_every_example_study_can_be_found_from_the_trial():
+    named = re.findall(r"^\|[^|]*\| `([a-z-]+)` \|", read("examples.md"), re.M)
+    assert set(named) == set(artrial.list_examples())
+
+
+def test_every_command_is_in_the_manual():
+    names = [*COMMANDS, *(f"analyze {name}" for name in ANALYSES)]
+    assert not [name for name in names if f"`{name}" not in read("commands.md")]
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -114,8 +119,8 @@ def test_links_lead_somewhere(page):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            titles = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", at.lower()).replace(" ", "-") for at in titles]
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
