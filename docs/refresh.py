@@ -2,9 +2,9 @@
 
     python docs/refresh.py [PAGE...]
 
-An `output` block holds what the `sh` or `python` block before it prints. One with a line of `...`
-is an excerpt, which tests/test_manual.py checks and this script leaves alone. A picture that a page
-both makes and shows is copied beside it.
+An `output` block holds what was printed by the last command or `python` block before it. One with a
+line of `...` is an excerpt, which tests/test_manual.py checks and this script leaves alone. A picture
+that a page both makes and shows is copied beside it.
 """
 
 import contextlib
@@ -43,7 +43,7 @@ def play(text: str) -> Iterator[tuple[re.Match[str], str]]:
                 exec(code, names)
             printed = out.getvalue()
         else:
-            printed = "".join(map(_shell, code.splitlines()))
+            *_, printed = map(_shell, code.splitlines())
 
 
 def pictures(page: Path) -> list[Path]:

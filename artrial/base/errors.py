@@ -58,18 +58,18 @@ class SpecError(InputError):
 class ConvergenceError(ArtrialError):
     """A fit or a sampler did not reach an answer that can be trusted.
 
-    The message says why. Where only some rows of an analysis fail, they are blank instead.
+    PyMC's chains may disagree, or a posterior be too wide to tabulate. The message says why, and
+    priors that say more are the usual remedy. It is no InputError, so it can be caught apart.
 
     Examples
     --------
-    >>> import pandas as pd
-    >>> trial = pd.DataFrame({"arm": ["old", "new"] * 20, "time": range(1, 41), "event": 1})
-    >>> trial["dose"] = (trial["arm"] == "new") * 5.0
-    >>> try:
-    ...     artrial.analyze_lag(trial, treated="new", covariates=["dose"], bootstrap=0)
-    ... except artrial.ConvergenceError as error:
-    ...     print(str(error).partition(":")[0])
-    The lag model cannot tell its terms apart
+    >>> def posterior_or_none(trial, study):
+    ...     try:
+    ...         return artrial.analyze_posterior(trial, study=study)
+    ...     except artrial.ConvergenceError:
+    ...         return None
+    >>> issubclass(artrial.ConvergenceError, artrial.InputError)
+    False
     """
 
 
