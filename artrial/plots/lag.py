@@ -82,7 +82,18 @@ def plot_lag_profile(estimates: LagEstimates, ax: Axes | None = None) -> Axes:
 
 
 def plot_lag_groups(estimates: LagEstimates, ax: Axes | None = None) -> Axes:
-    """The range, quartiles and median of the chance of no benefit in each group of the tree."""
+    """The range, quartiles and median of the chance of no benefit in each group of the tree.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> trial = pd.DataFrame({"arm": ["old", "new"] * 20, "time": range(1, 41), "event": 1})
+    >>> trial["age"] = 70 - trial.index // 2 + trial.index % 7
+    >>> found = artrial.analyze_lag(
+    ...     trial, treated="new", covariates=["age"], bootstrap=0, permutations=0
+    ... )
+    >>> ax = artrial.plots.plot_lag_groups(found)
+    """
     groups = estimates.groups
     if groups.empty:
         raise InputError("There are no groups to plot. Give analyze_lag some covariates.")

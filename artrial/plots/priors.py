@@ -37,7 +37,13 @@ SHOWN = ("prob_best", *GAPS, "survival", "rate", "restricted_mean")
 
 
 def plot_log_log(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
-    """log(-log S) against log t. Weibull times follow the line, fitted with no covariates."""
+    """log(-log S) against log t. Weibull times follow the line, fitted with no covariates.
+
+    Examples
+    --------
+    >>> _, patients = artrial.write_example("history")
+    >>> ax = artrial.plots.plot_log_log(artrial.fit_prior(patients, bayes=False))
+    """
     (patients, _), ax = _of_survival(estimates), style.axes(ax)
     curve = kaplan_meier(patients.time, patients.event)
     shown = (curve.time > 0) & (curve.survival > 0)
@@ -59,7 +65,13 @@ def plot_log_log(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
 
 
 def plot_prior_survival(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
-    """The prior's survival curve for the average patient, over the historical patients' own."""
+    """The prior's survival curve for the average patient, over the historical patients' own.
+
+    Examples
+    --------
+    >>> _, patients = artrial.write_example("history")
+    >>> ax = artrial.plots.plot_prior_survival(artrial.fit_prior(patients, bayes=False))
+    """
     (patients, model), ax = _of_survival(estimates), style.axes(ax)
     curve = kaplan_meier(patients.time, patients.event)
     average = np.array([column.mean() for column in patients.covariates.values()])
@@ -72,7 +84,14 @@ def plot_prior_survival(estimates: PriorEstimates, ax: Axes | None = None) -> Ax
 
 
 def plot_prior_subgroups(estimates: PriorEstimates, ax: Axes | None = None) -> Axes:
-    """The prior distribution of each subgroup's survival, as in Cheung et al.'s Figure 2."""
+    """The prior distribution of each subgroup's survival, as in Cheung et al.'s Figure 2.
+
+    Examples
+    --------
+    >>> _, patients = artrial.write_example("history")
+    >>> found = artrial.fit_prior(patients, covariates=["risk"], window=90, bayes=False)
+    >>> ax = artrial.plots.plot_prior_subgroups(found)
+    """
     (_, model), ax = _of_survival(estimates), style.axes(ax)
     assert estimates.subgroups and estimates.time
     theta, edges = prior_draws(model, 100_000), np.linspace(0, 1, 41)
@@ -138,7 +157,17 @@ def prior_figure(estimates: PriorEstimates) -> Figure:
 def plot_posterior(
     estimates: PosteriorEstimates, ax: Axes | None = None, *, quantity: str = "survival"
 ) -> Axes:
-    """One quantity's estimates and credible intervals, with each prior's side by side."""
+    """One quantity's estimates and credible intervals, with each prior's side by side.
+
+    `estimates` come from `analyze_posterior`, and `quantity` is any in their table.
+
+    Examples
+    --------
+    >>> study, *_ = artrial.write_example("aml")
+    >>> trial = artrial.replay(study, design="weibull", scenario="graded").patients
+    >>> found = artrial.analyze_posterior(trial, study=study, design="weibull", draws=500)
+    >>> ax = artrial.plots.plot_posterior(found, quantity="log_hazard_ratio")
+    """
     rows = [row for row in estimates.rows if row.quantity == quantity]
     if not rows:
         raise InputError(

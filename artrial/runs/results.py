@@ -86,7 +86,18 @@ class Results:
         return pd.concat(frames, ignore_index=True)
 
     def summary(self) -> pd.DataFrame:
-        """The operating characteristics: design, scenario, metric, arm, estimate and mcse."""
+        """The operating characteristics: design, scenario, metric, arm, estimate and mcse.
+
+        `arm` is missing for a metric of the whole trial, and shares lie between 0 and 1. `mcse` is
+        the Monte Carlo standard error.
+
+        Examples
+        --------
+        >>> study, *_ = artrial.write_example("group-sequential")
+        >>> results = artrial.simulate(study, designs="fixed", scenarios="benefit", trials=20)
+        >>> results.summary().query("metric == 'patients' and arm == 'new'")["estimate"].item()
+        120.0
+        """
         return self._summary.copy()
 
     @cached_property
@@ -106,7 +117,15 @@ class Results:
         return by_cell(self._summary)
 
     def notes(self) -> pd.DataFrame:
-        """By design and scenario: how arms are ranked, what is scored, and what is withheld."""
+        """By design and scenario: how arms are ranked, what is scored, and what is withheld.
+
+        Examples
+        --------
+        >>> study, *_ = artrial.write_example("group-sequential")
+        >>> results = artrial.simulate(study, designs="fixed", scenarios="benefit", trials=2)
+        >>> results.notes()["note"][0].startswith("Arms are ranked by mean survival")
+        True
+        """
         found = [
             (cell.facts.design, cell.facts.scenario, text)
             for cell in self.cells
@@ -180,6 +199,14 @@ class Results:
         """Each design's metrics minus those of the design `versus`, with paired Monte Carlo errors.
 
         Without it, each adaptive design is set against its equal-allocation twin.
+
+        Examples
+        --------
+        >>> study, *_ = artrial.write_example("group-sequential")
+        >>> results = artrial.simulate(study, scenarios="benefit", trials=50)
+        >>> sooner = results.differences(versus="fixed").query("metric == 'duration'")
+        >>> sooner["design"].item(), sooner["estimate"].item() < 0
+        ('spending', True)
         """
         if versus is not None and versus not in self.designs:
             raise InputError(f"No design '{versus}' was run. {suggest(versus, self.designs)}")
@@ -210,7 +237,17 @@ class Results:
         }
 
     def analyses(self) -> pd.DataFrame:
-        """The final analyses' metrics, with the estimand spread over columns."""
+        """The final analyses' metrics, with the estimand spread over columns.
+
+        Examples
+        --------
+        >>> study = artrial.load_study(artrial.write_example("group-sequential")[0])
+        >>> study = study.with_changes({"designs.fixed.analyses.model": {"kind": "cox"}})
+        >>> results = artrial.simulate(study, designs="fixed", scenarios="benefit", trials=5)
+        >>> truth = results.analyses().query("metric == 'truth'")
+        >>> truth["group"].item(), round(truth["estimate"].item(), 3)
+        ('new vs control', -0.431)
+        """
         found = []
         for cell in self.cells:
             rows, facts = cell.read(), cell.facts
@@ -243,7 +280,15 @@ class Results:
         return f"<p>{html.escape(self.caption)}</p>{table}{remarks}"
 
     def remarks(self) -> list[str]:
-        """Each note once, with the designs and scenarios that it concerns unless that is all."""
+        """Each note once, with the designs and scenarios that it concerns unless that is all.
+
+        Examples
+        --------
+        >>> study, *_ = artrial.write_example("group-sequential")
+        >>> results = artrial.simulate(study, scenarios="benefit", trials=2)
+        >>> len(results.notes()), len(results.remarks())
+        (2, 1)
+        """
         return remarks_on([cell.facts for cell in self.cells], self.run["study"])
 
     @property
