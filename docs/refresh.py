@@ -2,9 +2,9 @@
 
     python docs/refresh.py [PAGE...]
 
-An `output` block holds what was printed by the last command or `python` block before it. One with a
-line of `...` is an excerpt, which tests/test_manual.py checks and this script leaves alone. A picture
-that a page both makes and shows is copied beside it.
+An `output` block holds what was printed by the last command or `python` block before it. One with
+a line of `...` is an excerpt, which tests/test_manual.py checks and this script leaves alone. A
+picture that a page both makes and shows is copied beside it.
 """
 
 import contextlib
