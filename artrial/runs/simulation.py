@@ -15,6 +15,7 @@ from artrial.base.workers import open_workers
 from artrial.posterior.forms import Sampler, require_sampler
 from artrial.runs.batches import Batches, MemoryBatches
 from artrial.runs.cell import ALGORITHM_VERSION, Cell, cells_of
+from artrial.runs.facts import Facts
 from artrial.runs.judging import facts_of
 from artrial.runs.metrics.summary import metrics
 from artrial.runs.record import record_of
@@ -103,11 +104,12 @@ def simulate(
             _note_earlier_algorithm(store)
             study = _with_stored_twins(study, sampler, store)
             cells = [replace(cell, study=study) for cell in cells]
+        judged = _facts_of_stored(study, sampler, store, facts) | facts if store else facts
         kept: list[Batches] = []
         while True:
             record = record_of(cells, count, source)
             if store:
-                store.begin(record, facts)
+                store.begin(record, judged)
             kept = kept or _open_batches(store, list(facts), count)
             run_missing(cells, kept, count, pool, progress)
             found = [
@@ -160,6 +162,15 @@ def _with_stored_twins(study: Study, sampler: Sampler, store: Store) -> Study:
         if cell.design not in study.designs and cell.fingerprint() in store.manifest["cells"]
     }
     return study.with_changes(designs=study.designs | stored) if stored else study
+
+
+def _facts_of_stored(
+    study: Study, sampler: Sampler, store: Store, known: dict[str, Facts]
+) -> dict[str, Facts]:
+    """The cells that earlier runs left are judged again, so that all share the present horizon."""
+    cells = {cell.fingerprint(): cell for cell in cells_of(study, sampler=sampler)}
+    left = [key for key in cells if key in store.manifest["cells"] and key not in known]
+    return {key: facts_of(cells[key]) for key in left}
 
 
 def _open_batches(store: Store | None, fingerprints: list[str], trials: int) -> list[Batches]:

@@ -44,8 +44,18 @@ class Store:
         run = json.loads(json.dumps(run))
         if not runs or runs[-1] | {"started": None} != run | {"started": None}:
             runs.append(run | {"started": datetime.now(UTC).isoformat(timespec="seconds")})
-        self.manifest["cells"] |= {key: dataclasses.asdict(item) for key, item in facts.items()}
+        for fingerprint, item in facts.items():
+            self._revise(fingerprint, dataclasses.asdict(item))
         self.save()
+
+    def _revise(self, fingerprint: str, facts: dict[str, Any]) -> None:
+        """Another horizon can judge the same trials anew. Earlier runs keep their own judgement."""
+        earlier = self.manifest["cells"].get(fingerprint, facts)
+        if json.dumps(earlier) != json.dumps(facts):
+            for run in self.manifest["runs"][:-1]:
+                if fingerprint in run["cells"]:
+                    run.setdefault("facts", {}).setdefault(fingerprint, earlier)
+        self.manifest["cells"][fingerprint] = facts
 
     def add_verification(self, design_hash: str, rows: list[dict[str, Any]]) -> None:
         self.manifest["verifications"].append({"design_hash": design_hash, "rows": rows})
@@ -63,8 +73,9 @@ class Store:
     def save(self) -> None:
         write_whole(self.folder / MANIFEST, json.dumps(self.manifest, indent=1).encode())
 
-    def facts(self, fingerprint: str) -> Facts:
-        return Facts.from_stored(self.manifest["cells"][fingerprint])
+    def facts(self, fingerprint: str, run: int = -1) -> Facts:
+        own = self.manifest["runs"][run].get("facts", {})
+        return Facts.from_stored(own.get(fingerprint) or self.manifest["cells"][fingerprint])
 
     def batches(self, fingerprint: str, *, mend: bool) -> ParquetBatches:
         return ParquetBatches(
@@ -176,7 +187,9 @@ def load_results(folder: str | os.PathLike[str], *, run: int = -1) -> Results:
             lacking += wanted - batches.count(wanted)
             if count := batches.count(MOST_TRIALS):
                 cells.append(
-                    CellRows(store.facts(fingerprint), count, partial(batches.read, MOST_TRIALS))
+                    CellRows(
+                        store.facts(fingerprint, run), count, partial(batches.read, MOST_TRIALS)
+                    )
                 )
     if not cells:
         raise InputError(

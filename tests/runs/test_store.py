@@ -204,3 +204,15 @@ def test_twins_stay_in_the_results_while_they_are_current(tmp_path):
     assert artrial.replay(small(), design="d_equal").patients.probability.eq(1 / 3).all()
     run(small({"follow_up": 1}), out=tmp_path)
     assert artrial.load_results(tmp_path).designs == ["d"]
+
+
+def test_a_new_horizon_judges_every_stored_cell_anew_and_leaves_earlier_runs_alone(tmp_path):
+    shapes = {"family": "weibull", "median": 6, "shape": {"A": 3, "B": 0.5}}
+    keys = small().to_dict() | {"arms": ["A", "B"], "scenarios": {"s": shapes}}
+    keys["designs"]["e"] = keys["designs"]["d"] | {"follow_up": 2}
+    early, late = (artrial.Study(**keys | {"horizon": horizon}) for horizon in (3, 60))
+    first = run(early, out=tmp_path).summary()
+    run(late, out=tmp_path, designs="d")
+    assert artrial.load_results(tmp_path, run=0).summary().equals(first)
+    assert artrial.load_results(tmp_path).summary().equals(run(late).summary())
+    assert not run(late).summary().equals(first)
