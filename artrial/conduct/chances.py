@@ -43,7 +43,7 @@ def _of_subgroup(
         "events": np.bincount(register.arm[own & register.event], minlength=arms),
     }
     if protocol.posterior:
-        columns["prob_best"] = trial.gamma(present.now, standing, register)
+        columns["prob_best"] = trial.selection.gamma(register, present.now, standing)
     is_open = standing.is_enrolling and not trial.monitor.stopped_accrual
     columns["allocation"] = (
         trial.randomizer.next_chances(subgroup, covariates)[0] if is_open else 0.0

@@ -84,9 +84,8 @@ class Replays:
         looks = trial.monitor.looks
         if not looks and self._protocol.regimens and self._protocol.structure.control is None:
             everyone = arm_set(trial.standings[0].remaining)
-            return Extremity(
-                0, 0.0, max(trial.regimen_gamma(trial.register, trial.ends_at, everyone))
-            )
+            gamma = trial.selection.regimen_gamma(trial.register, trial.ends_at, everyone)
+            return Extremity(0, 0.0, max(gamma))
         if not looks:
             (standing,), terms = trial.standings, self._protocol.charter.terms
             assert terms is not None

@@ -15,12 +15,9 @@ import numpy as np
 import simpy
 from simpy import Timeout
 
-from artrial.base.arrays import Floats
 from artrial.data.patients import Patients
 from artrial.data.register import Register
-from artrial.data.structure import Regimen
-from artrial.decisions.monitor import Monitor, select
-from artrial.decisions.occasion import Occasion
+from artrial.decisions.monitor import Monitor
 from artrial.decisions.randomizer import Odds, Randomizer
 from artrial.decisions.standing import Standing
 from artrial.engine.calendar import Calendar
@@ -28,14 +25,14 @@ from artrial.engine.ledger import ARRIVAL, TIME
 from artrial.engine.protocol import Protocol
 from artrial.engine.roster import Roster
 from artrial.engine.second_stage import SecondRandomizations
+from artrial.engine.selection import Selection
 from artrial.engine.source import Source
-from artrial.posterior.posterior import ArmSet, arm_set
 
 NEVER = 2**62
 
 
 class Trial:
-    """Call `run`, then read `monitor`, `register`, `selected` and the rest.
+    """Call `run`, then read `monitor`, `register`, `selection` and the rest.
 
     `on_arrival` is shown the trial and the time just before each patient is assigned. Updates
     before the patient `first_update` are skipped, as a real trial's past shares need not be known.
@@ -58,8 +55,9 @@ class Trial:
         self.roster = roster = Roster(source, structure)
         self.monitor = make_monitor(protocol.charter, self.standings)
         contest = self.monitor.contests[0] if protocol.judges_regimens else None
+        self.selection = Selection(protocol, contest, source.tie_breaker)
         odds: Odds | None = posterior.odds_of_best if posterior else None
-        odds = self._summed_over_regimens if contest else odds
+        odds = self.selection.summed_over_regimens if contest else odds
         self.randomizer = Randomizer(protocol.policy, roster.register, odds)
         if protocol.plan:
             from artrial.decisions.predictive import Prediction
@@ -73,10 +71,6 @@ class Trial:
             else None
         )
 
-        #: By subgroup, at its decision: γ, and the arm selected.
-        self.prob_best: dict[int, list[float]] = {}
-        self.selected: dict[int, int | None] = {}
-        self.selected_regimen: Regimen | None = None
         #: When each arm's final analysis had all its reports, if it waited for any.
         self.reported_at: dict[int | None, float] = {}
         self.stopped_at_look: int | None = None
@@ -212,35 +206,6 @@ class Trial:
         size, agenda = self.register.size, self.calendar.agenda
         return agenda.next_time <= time or self.roster.advance(size, size, NEVER, time)[2] != TIME
 
-    def gamma(
-        self, now: float, standing: Standing, register: Register | None = None
-    ) -> list[float]:
-        """Empty without a model."""
-        register = register or self.register
-        posterior, rivals = self.protocol.posterior, arm_set(standing.rivals)
-        if self.protocol.judges_regimens:
-            return self._summed_over_regimens(register, now, rivals, 0).tolist()
-        return posterior.prob_best(register, now, rivals, standing.subgroup) if posterior else []
-
-    def regimen_gamma(self, register: Register, now: float, arms: ArmSet) -> list[float]:
-        """Among the regimens that have not been dropped, and that start with one of these arms."""
-        regimens, posterior = self.protocol.structure.regimens, self.protocol.regimens
-        assert posterior is not None
-        left = (
-            self.monitor.contests[0].remaining
-            if self.protocol.judges_regimens
-            else range(len(regimens))
-        )
-        return posterior.prob_best(
-            register, now, arm_set(each for each in left if arms >> regimens[each].arm & 1)
-        )
-
-    def _summed_over_regimens(
-        self, register: Register, now: float, arms: ArmSet, subgroup: int
-    ) -> Floats:
-        first_arms = [regimen.arm for regimen in self.protocol.structure.regimens]
-        return np.bincount(first_arms, self.regimen_gamma(register, now, arms)).astype(float)
-
     def patients(self, now: float | None = None) -> Patients:
         """What is known at the present moment, or at the end of follow-up."""
         known = self.register.patients(self.ends_at if now is None else now)
@@ -265,49 +230,14 @@ class Trial:
 
     def _conclude_subgroups(self, now: float) -> None:
         for standing in self.standings:
-            if standing.outcome and standing.subgroup not in self.selected:
-                self.prob_best[standing.subgroup] = gamma = self.gamma(now, standing)
-                self.selected[standing.subgroup] = self._select(now, standing, gamma)
-                if self.second:
-                    self._select_regimen(now, standing, self.second)
-
-    def _select(self, now: float, standing: Standing, scores: list[float]) -> int | None:
-        """A winner or else any arm that is left: by γ, or by its evidence against the control.
-
-        That serves without a model; and with concurrent controls, where γ would follow any drift.
-        """
-        candidates, terms = standing.winners or standing.remaining, self.protocol.charter.terms
-        if terms is None or not (standing.winners or self.protocol.design.select == "best"):
-            return None
-        if len(candidates) == 1:
-            return candidates[0]
-        if not scores or terms.is_concurrent:
-            others = [arm for arm in candidates if arm != standing.control]
-            scores = Occasion(terms, standing, self.register, now, None, others).better(0.0)
-            scores[self.protocol.structure.reference] = 0.5
-        return select(scores, candidates, self._source.tie_breaker)
-
-    def _select_regimen(self, now: float, standing: Standing, second: SecondRandomizations) -> None:
-        """The likeliest best; or without the regimens' model, the selected arm's best-looking."""
-        regimens, arm = self.protocol.structure.regimens, self.selected[0]
-        if arm is None:
-            return
-        if self.protocol.regimens:
-            gamma = self.regimen_gamma(
-                self.register, now, arm_set(standing.winners or standing.remaining)
-            )
-            self.selected_regimen = regimens[
-                select(gamma, list(range(len(gamma))), self._source.tie_breaker)
-            ]
-            self.selected[0] = self.selected_regimen.arm if self.protocol.judges_regimens else arm
-        elif choices := second.favoured(arm, now):
-            self.selected_regimen = next(each for each in regimens if each[1:] == (arm, choices))
+            if standing.outcome and standing.subgroup not in self.selection.arms:
+                self.selection.make(self.register, now, standing, self.second)
 
     def _end(self, now: float) -> None:
         """Accrual ends. After an early stop, those enrolled are still followed."""
         roster, agenda = self.roster, self.calendar.agenda
         register = roster.register
-        if len(self.selected) < len(self.standings):  # The last arms never opened.
+        if len(self.selection.arms) < len(self.standings):  # The last arms never opened.
             roster.know(register.size, now, False)
             self._conclude_subgroups(now)
         self.decided_at = max([now, *self.reported_at.values()])

@@ -169,7 +169,7 @@ def _story(study: Study, trial: Trial, number: int) -> str:
             if arm in standing.decided_at
         ]
         if trial.protocol.charter.terms:
-            selected = trial.selected[standing.subgroup]
+            selected = trial.selection.arms[standing.subgroup]
             is_unproven = trial.protocol.design.can_declare_winner and selected not in (
                 None,
                 *standing.winners,

@@ -128,10 +128,10 @@ class Recorder:
     def _of_subgroup(self, trial: Trial, standing: Standing) -> Row:
         protocol, arms, row = self._protocol, range(len(self._arms)), Row()
         if protocol.charter.terms:
-            selected = trial.selected[standing.subgroup]
+            selected = trial.selection.arms[standing.subgroup]
             row["selected"] = None if selected is None else self._arms[selected]
         if protocol.posterior:
-            row["prob_best"] = trial.prob_best[standing.subgroup]
+            row["prob_best"] = trial.selection.prob_best[standing.subgroup]
             row.update(zip(_EFFECTS, self._effects(trial, standing), strict=True))
         if protocol.stopping:
             row["outcome"] = standing.outcome
@@ -186,7 +186,7 @@ class Recorder:
         if protocol.regimens or (
             protocol.charter.terms and all(stage.gamma for stage in trial.second.stages.values())
         ):
-            row["selected_regimen"] = trial.selected_regimen and trial.selected_regimen.name
+            row["selected_regimen"] = trial.selection.regimen and trial.selection.regimen.name
         for position, name in enumerate(protocol.contenders if protocol.judges_regimens else ()):
             row[f"superior.{name}"], row[f"dropped.{name}"] = (
                 position in contest.winners,

@@ -177,7 +177,7 @@ def test_after_an_early_stop_accrual_ends_and_follow_up_goes_on():
     design = EQUAL | stopping(looks={"events": [15]}, superiority=0.9)
     trial = play(small(design, {"hazard_ratio": {"C": 0.02}}, control="A"))
     patients = trial.patients()
-    assert (trial.monitor.outcome, trial.selected[0], trial.events_at_decision) == (
+    assert (trial.monitor.outcome, trial.selection.arms[0], trial.events_at_decision) == (
         "superiority",
         2,
         15,
