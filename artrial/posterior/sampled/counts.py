@@ -6,13 +6,14 @@ For hazards, each g is a piece whose gamma-distributed hazard has been integrate
 outcomes, each g is a group of patients with one log odds, and its rate and exposure are 1.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from artrial.base.arrays import Floats, Ints
 from artrial.base.errors import ConvergenceError
-from artrial.posterior.sampled.importance import standard_points
+from artrial.posterior.sampled.importance import ranks, standard_points
 
 MOST_STEPS = 200
 #: Each value of the covariates' effects costs a pass over the patients, so points share these few.
@@ -55,7 +56,7 @@ def weighted(counts: Counts, compared: Floats, size: int) -> Points:
         scale[:, effects:] = scale[:, effects:] @ turn
 
     values = EFFECT_POINTS if effects else 1
-    few, few_weights = standard_points(effects, values)
+    few, few_weights = _effect_points(effects, values)
     many, log_weight = standard_points(len(mode) - effects, size)
     theta = mode[:, None] + scale @ np.vstack([few.repeat(size // values, axis=1), many])
     log_weight = log_weight + (few_weights + np.log(values)).repeat(size // values) + volume
@@ -71,6 +72,18 @@ def weighted(counts: Counts, compared: Floats, size: int) -> Points:
     log_weight += counts.events @ theta - counts.shape @ np.log(rates)
     log_weight -= 0.5 * np.einsum("ij,ij->j", distance, counts.precision @ distance)
     return Points(theta, log_weight, rates)
+
+
+@functools.cache
+def _effect_points(effects: int, size: int) -> tuple[Floats, Floats]:
+    """Values of the effects, each of which serves a run of the other points.
+
+    Where a run lies within its slices follows Sobol's first axis. These are put in the order of
+    the second, or the runs' errors would add up.
+    """
+    points, log_weights = standard_points(effects, size)
+    order = ranks(0, size).argsort()[ranks(1, size)]
+    return points[:, order], log_weights[order]
 
 
 def _mode(counts: Counts) -> tuple[Floats, Floats]:
