@@ -38,6 +38,8 @@ Shares = Callable[[list[float], list[int], int], list[float]]
 
 #: The largest block, as a multiple of what all the sizes have in common.
 MOST_UNITS = 50
+#: A share that can move no further does not adapt, as when a third is typed as 0.333.
+AS_GOOD_AS_FIXED = 0.005
 
 
 class Setting(NamedTuple):
@@ -267,7 +269,7 @@ class Adaptive(BuiltInRule):
         shares, arms = self.shares(setting), list(range(len(setting.arms)))
         extremes = [[float(arm == best) for arm in arms] for best in arms]
         first, *others = (shares(gamma, arms, setting.patients) for gamma in extremes)
-        return bool(others) and all(math.dist(first, other) < 1e-3 for other in others)
+        return bool(others) and np.allclose(others, first, rtol=0, atol=AS_GOOD_AS_FIXED)
 
     def describe_rule(self) -> str:
         raised = "" if self.power == 1 else f", raised to the power {self.power}"
