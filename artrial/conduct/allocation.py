@@ -209,7 +209,7 @@ class _Request:
         table = self.table(present, has_dropped, register.covariates[row])
         own = table["first_arm"] == patients.arms[register.arm[row]]
         if "response" in self._patient:
-            own &= table["response"] == newcomer.number("response", self._patient["response"])
+            own &= table["response"] == newcomer.response(self._patient["response"])
         return table, own
 
 

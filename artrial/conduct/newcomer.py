@@ -52,6 +52,12 @@ def covariates_of(study: Study, patient: Mapping[str, Any], names: tuple[str, ..
     return row
 
 
+def response(value: Any) -> bool:
+    if label_key(value) not in FLAGS:
+        raise SpecError("patient", f"got '{value}' for response. Give 1 or 0, or yes or no.")
+    return FLAGS[label_key(value)]
+
+
 def number(name: str, value: Any) -> float:
     try:
         return float(FLAGS.get(label_key(value), value))
