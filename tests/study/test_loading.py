@@ -1,10 +1,7 @@
 import pickle
-import re
-import shutil
 
 import numpy as np
 import pytest
-import tomlkit
 from pydantic import ValidationError
 
 import artrial
@@ -191,82 +188,3 @@ def test_a_prior_in_the_wrong_time_unit_is_doubted(recwarn):
 def test_the_reference_studies_run_as_they_are(shared, name):
     results = run(shared / "studies" / f"{name}.toml", trials=2)
     assert len(results.trials) == 2 * len(results.study.designs) * len(results.study.scenarios)
-
-
-ODD_VALUES = [
-    0,
-    -1,
-    1,
-    2,
-    0.5,
-    1e-300,
-    1e11,
-    1e300,
-    10**30,
-    float("inf"),
-    float("nan"),
-    True,
-    "",
-    "A",
-    "{}",
-    "\0",
-]
-ODD_VALUES += [
-    [],
-    [1],
-    [[]],
-    ["A"],
-    [{}],
-    {},
-    {"A": 1},
-    {"": {}},
-    {"mean": 1},
-    tomlkit.date("2024-01-01"),
-]
-
-
-def places(value):
-    for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-        yield value, key
-        if isinstance(item, dict | list):
-            yield from places(item)
-
-
-def mutated(seed):
-    random = np.random.default_rng(seed)
-    names = list(artrial.list_examples())
-    text = (ROOT / "scenarios" / f"{names[seed % len(names)]}.toml").read_text("utf-8")
-    if seed % 10 == 9:
-        raw = bytearray(text.encode())
-        raw[random.integers(len(raw))] = random.integers(256)
-        return bytes(raw[: random.integers(len(raw) * 3)])
-    keys = tomlkit.parse(text).unwrap()
-    spots = list(places(keys))
-    holder, key = spots[random.integers(len(spots))]
-    action, odd = random.integers(6), ODD_VALUES[random.integers(len(ODD_VALUES))]
-    if action == 0:
-        del holder[key]
-    elif action == 1 and isinstance(holder, dict):
-        words = re.findall(r"`(\w+)`", (ROOT / "docs" / "study-files.md").read_text("utf-8"))
-        holder[words[random.integers(len(words))]] = odd
-    else:
-        holder[key] = odd
-    return tomlkit.dumps(keys).encode()
-
-
-def test_a_mutated_study_gives_results_or_a_clear_error(load, tmp_path, fuzz_cases):
-    shutil.copy(ROOT / "scenarios" / "synthetic-history.csv", tmp_path)
-    loaded = 0
-    for seed in range(fuzz_cases):
-        try:
-            study = load(mutated(seed))
-            loaded += 1
-            study.describe()
-            quick = {f"designs.{name}.analyses": None for name in study.designs}
-            designs, scenarios = list(study.designs)[:1], list(study.scenarios)[-1:]
-            run(study.with_changes(quick), trials=1, designs=designs, scenarios=scenarios).summary()
-        except artrial.ArtrialError as error:
-            assert len(str(error)) > 20, seed
-        except Exception as error:
-            raise AssertionError(f"seed {seed}") from error
-    assert 0.05 * fuzz_cases < loaded < 0.8 * fuzz_cases

@@ -1,0 +1,101 @@
+"""Calibration at a margin, over subgroups, without futility, and for events and regimens."""
+
+import math
+
+import pytest
+from scipy import stats
+
+import artrial
+from artrial.runs.cell import Cell
+from artrial.runs.judging import facts_of
+from tests.controlled import EXPONENTIAL, LOGRANK, calibrate, controlled, marker
+from tests.studies import WEIBULL, metric, run
+from tests.two_stages import PATHS, RESPONDERS_ONLY, two_stages
+
+WITHIN_1_3 = {"margin": -0.262}
+
+
+def claims(study):
+    return facts_of(Cell(study, "d", "s")).truths[0].claims[1]
+
+
+@pytest.mark.parametrize("design", [{"stopping": LOGRANK}, {"stopping": {"superiority": 0.975}}])
+@pytest.mark.parametrize("better", ["lower", "higher"])
+def test_a_claim_of_non_inferiority_is_false_from_the_margin_on(design, better):
+    design = {"model": WEIBULL, "stopping": design["stopping"] | WITHIN_1_3}
+    for ratio, is_true in ((1, True), (1.25, True), (1.3, False), (1.5, False)):
+        scenario = {"hazard_ratio": {"B": ratio if better == "lower" else 1 / ratio}}
+        assert claims(controlled(design, scenario, endpoint={"better": better})) is is_true
+
+
+def test_a_margin_is_on_the_scale_of_the_evidence():
+    """Within 12 months, the medians 8 and 6 give means of 7.46 and 6.49."""
+    shorter, test = {"median": {"A": 8, "B": 6}}, {"kind": "restricted_mean", "horizon": 12}
+    for margin, is_true in ((-1.1, True), (-0.97, False)):
+        rules = LOGRANK | {"test": test, "margin": margin}
+        assert claims(controlled({"stopping": rules}, shorter)) is is_true
+    rates = {"family": "bernoulli", "probability": {"A": 0.6, "B": 0.5}}
+    endpoint = {"kind": "binary", "better": "higher", "delay": 1}
+    for margin, is_true in ((-0.12, True), (-0.1, False)):
+        design = {"model": {"kind": "beta_binomial", "prior": {"a": 1, "b": 1}}}
+        design["stopping"] = {"superiority": 0.9, "margin": margin}
+        assert claims(controlled(design, rates, endpoint=endpoint)) is is_true
+
+
+def test_the_error_is_held_at_the_margin_and_not_between_equal_arms():
+    study = controlled({"stopping": LOGRANK | WITHIN_1_3}, trials=600)
+    with pytest.warns(artrial.Note, match="every arm lies at the margin"):
+        found = calibrate(study, type_1_error=0.1)
+    assert found.value == pytest.approx(0.9, abs=0.035)
+    at_margin = {"boundary": EXPONENTIAL | {"hazard_ratio": {"B": math.exp(0.262)}}}
+    summary = run(found.study.with_changes(scenarios=at_margin)).summary()
+    assert metric(summary, "type_1_error").estimate == pytest.approx(0.1)
+
+
+def test_futility_that_is_not_binding_is_ignored_by_calibration_and_kept_in_the_design():
+    rules = LOGRANK | {"looks": {"events": [10]}, "superiority": {"final": 0.9}}
+    futile = rules | {"inferiority": {"interim": 0.5}}
+    without, overruled, binding = (
+        calibrate(controlled({"stopping": each}, trials=200), type_1_error=0.2)
+        for each in (rules, futile | {"binding": False}, futile)
+    )
+    assert overruled.value == without.value and binding.value.final < without.value.final
+    assert metric(run(overruled.study).summary(), "futility").estimate > 0.3
+
+
+def test_the_events_for_a_power_are_schoenfelds_and_the_looks_keep_their_shares():
+    rules = LOGRANK | {"looks": {"events": [20]}, "superiority": {"final": 0.975}}
+    design = {"follow_up": {"events": 40}, "stopping": rules}
+    study = controlled(design, {"hazard_ratio": {"B": 0.5}}, 150, trials=300)
+    found = calibrate(study, power=0.8)
+    schoenfeld = 4 * (stats.norm.ppf([0.975, 0.8]).sum() / math.log(0.5)) ** 2
+    # With 300 trials, the count that is found has an SD of 4.
+    assert found.key == "follow_up.events" and found.value == pytest.approx(schoenfeld, abs=10)
+    assert found.study.designs["d"].stopping.looks.events == (round(found.value / 2),)
+    with pytest.raises(artrial.InputError, match=r"150 events give.*Raise accrual\.patients"):
+        calibrate(study.with_changes({"scenarios.s.hazard_ratio.B": 0.95}), power=0.8, trials=20)
+
+
+def test_the_error_is_held_over_every_arm_in_every_subgroup():
+    keys = {"arms": ["A", "B", "C"], "subgroup": "marker", "population": marker(x=0.5, y=0.5)}
+    study = controlled({"stopping": LOGRANK | {"on_success": "graduate"}}, trials=60, **keys)
+    found = calibrate(study, type_1_error=0.2)
+    claimed = run(found.study).trials.filter(like="superior[").any(axis=1)
+    assert claimed.mean() == pytest.approx(0.2) and found.value > 0.9
+
+
+@pytest.mark.parametrize("name", ["best_regimen_selected", "test"])
+def test_the_size_found_for_a_question_about_regimens_has_its_power(name):
+    after = RESPONDERS_ONLY["after_response"] | {
+        "median": {"A1/B1": 3, "A1/B2": 3, "A2/B1": 30, "A2/B2": 3}
+    }
+    is_test = name == "test"
+    analyses = {"test": {"kind": "smart", "tests": ["robust_logrank"]}}
+    design = {"analyses": analyses} if is_test else {"model": PATHS}
+    study = two_stages(RESPONDERS_ONLY | {"after_response": after}, design, 40, horizon=12)
+    aim = {"metric": name, "arm": "A2/B1 vs A1/B1" if is_test else None}
+    found = calibrate(study, power=0.8, trials=10, **aim)
+    row = found.table.metric[0], aim["arm"]
+    for size, is_enough in ((found.value, True), (found.value - 1, False)):
+        summary = run(study.with_changes({"accrual.patients": size}), trials=10).summary()
+        assert (metric(summary, *row).estimate >= 0.8) == is_enough
