@@ -139,10 +139,13 @@ class Prediction:
             design[size:, parameters.place("step")] = 1.0  # The latest period goes on.
             effects = parameters.place("effects")
 
+        # A stream apart: a simulated trial carries covariates that a real one need not record.
+        picker = generator_for(known, "covariates") if known.covariate_names else None
+
         def enrol() -> None:
             nonlocal final
-            if known.covariate_names:
-                drawn = random.integers(size, size=total - size)
+            if picker:
+                drawn = picker.integers(size, size=total - size)
                 # Evidence reads the covariates of a new register only.
                 final = copy.copy(final)
                 final.covariates[size:] = known.covariates[drawn]
