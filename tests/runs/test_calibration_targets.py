@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
 import artrial
+from artrial.runs.calibration.scenarios import Choice
 from artrial.runs.cell import Cell
 from artrial.runs.judging import facts_of
 from tests.controlled import EXPONENTIAL, LOGRANK, calibrate, controlled, marker
@@ -50,6 +52,18 @@ def test_the_error_is_held_at_the_margin_and_not_between_equal_arms():
     at_margin = {"boundary": EXPONENTIAL | {"hazard_ratio": {"B": math.exp(0.262)}}}
     summary = run(found.study.with_changes(scenarios=at_margin)).summary()
     assert metric(summary, "type_1_error").estimate == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(("median", "margin"), [(8, -1), (240, -30), (0.7, -0.02)])
+def test_a_scenario_is_made_at_a_margin_of_mean_survival(median, margin):
+    horizon = 1.5 * median
+    rules = LOGRANK | {"test": {"kind": "restricted_mean", "horizon": horizon}, "margin": margin}
+    choice = Choice(
+        controlled({"stopping": rules}, {"median": median}), "d", "family_wise_error", None
+    )
+    study, (name,) = choice.for_error(None)
+    hazards = math.log(2) / median * np.array([1, study.scenarios[name].family.hazard_ratio["B"]])
+    assert np.diff(-np.expm1(-hazards * horizon) / hazards).item() == pytest.approx(margin, 0.005)
 
 
 def test_futility_that_is_not_binding_is_ignored_by_calibration_and_kept_in_the_design():

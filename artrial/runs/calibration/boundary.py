@@ -14,6 +14,7 @@ from artrial.truth.event_times import FAMILIES
 from artrial.truth.scenario import Scenario
 from artrial.truth.true_values import TrueValues
 
+MOST_MOVES = 12
 _UNLESS_GIVEN = {"hazard_ratio": 1.0, "median_ratio": 1.0, "acceleration": 1.0, "consent": 1.0}
 _BY_COVARIATE = ("effects", "reference", "drift")
 
@@ -44,8 +45,7 @@ def with_boundary(cell: Cell, margin: float) -> tuple[Study, str]:
     if all(type(family) in FAMILIES for family in scenario.families()):
         try:
             keys = _as_reference(study, scenario.to_dict())
-            made = Scenario(**_at_margin(study, keys, margin) if margin else keys)
-            study = study.with_changes(scenarios=study.scenarios | {name: made})
+            study = _with_margin(cell, name, keys, margin) if margin else _with(study, name, keys)
         except SpecError:
             pass
         else:
@@ -56,6 +56,24 @@ def with_boundary(cell: Cell, margin: float) -> tuple[Study, str]:
         f"A type I error is held where {where}. The study has no such scenario, and none can be "
         f"made from {cell.scenario}. Add one."
     )
+
+
+def _with(study: Study, name: str, keys: Mapping[str, Any]) -> Study:
+    return study.with_changes(scenarios=study.scenarios | {name: Scenario(**keys)})
+
+
+def _with_margin(cell: Cell, name: str, keys: dict[str, Any], margin: float) -> Study:
+    """The other arms are moved until they lie at the margin, whose scale may be a mean time."""
+    arm = next(arm for arm in cell.study.arms if arm != cell.study.control)
+    move = min(max(margin, -1.0), 1.0)
+    for _ in range(MOST_MOVES):
+        study = _with(cell.study, name, _moved(cell.study, keys, move))
+        values = TrueValues(study.world(name), PATIENTS)
+        reached = true_benefit(Cell(study, cell.design, name), values, arm) / margin
+        if not reached > 0 or math.isclose(reached, 1, rel_tol=AT_MARGIN / 10):
+            break
+        move /= max(reached, 0.25)
+    return study
 
 
 def _as_reference(study: Study, keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -79,8 +97,9 @@ def _as_reference(study: Study, keys: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def _at_margin(study: Study, keys: dict[str, Any], margin: float) -> dict[str, Any]:
-    step = margin if study.endpoint.better == "higher" else -margin
+def _moved(study: Study, keys: dict[str, Any], benefit: float) -> dict[str, Any]:
+    """With every other arm better than the control by this log hazard ratio, or this rate."""
+    step = benefit if study.endpoint.better == "higher" else -benefit
     key = "probability" if study.endpoint.kind == "binary" else "hazard_ratio"
 
     def moved(value: Any) -> Any:
