@@ -134,7 +134,7 @@ def test_the_rerandomization_test_matches_the_exact_distribution_over_both_stage
 
 def test_it_says_why_it_cannot_replay_and_doubts_an_impossible_second_arm():
     study = two_stages(RESPONDERS_ONLY, {"model": PATHS} | IN_PAIRS, 4)
-    with pytest.raises(artrial.InputError, match="time of .*second randomization|second_time"):
+    with pytest.raises(artrial.InputError, match="second_time"):
         artrial.analyze_rerandomization(FOUR.drop(columns="second_time"), study=study)
     with pytest.raises(artrial.InputError, match="no model or test"):
         artrial.analyze_rerandomization(FOUR, study=two_stages(RESPONDERS_ONLY))

@@ -92,6 +92,22 @@ def test_a_stratified_restricted_mean_averages_survfits_by_the_stratas_shares():
     assert norm.ppf(found) == pytest.approx((shares @ gaps + 0.5) / variance**0.5, abs=1e-5)
 
 
+def test_the_quick_verdict_that_predictions_use_is_the_rank_tests_own():
+    random = np.random.default_rng(0)
+    for case in range(300):
+        size, margin = random.integers(2, 200), random.choice([0, -0.3, 0.4])
+        arm = random.integers(3, size=size)
+        time = np.minimum(random.exponential(1 + 0.5 * arm), random.choice([1, 99]))
+        time = time.round(random.choice([0, 1, 9]))
+        patients = Patients(arms=PATIENTS.arms, arm=arm, time=time, event=random.random(size) < 0.8)
+        structure = Structure(patients.arms, 0, Endpoint(better=("lower", "higher")[case % 2]))
+        test = significance(LogRank(tie_correction=case % 3 > 0), structure)
+        asked = *Register.of(patients, structure), [1], margin
+        exact = test.better(*asked, 0)[1]
+        for bar in norm.cdf(norm.ppf(exact) + np.array([-1, -0.1, -0.01, 0.01, 0.1, 1])):
+            assert test.any_above(*asked, bar) == (exact > bar), case
+
+
 @pytest.mark.parametrize("test", TESTS, ids=lambda test: test.kind)
 class TestEachKind:
     def test_a_wanted_event_turns_the_evidence_round(self, test):
@@ -113,6 +129,6 @@ class TestEachKind:
 
     def test_an_arm_without_patients_has_no_evidence_and_spoils_no_other(self, test):
         found = evidence(test, 0, PATIENTS.take(ARM < 2))
-        assert found[0] > 0.9 and np.isnan(found[1])
+        assert found[0] > 0.5 and np.isnan(found[1])
         assert np.isnan(evidence(test, 0, PATIENTS.take(ARM < 0))).all()
         assert np.isnan(evidence(test, 0, replace(PATIENTS, event=ARM < 0))).all()

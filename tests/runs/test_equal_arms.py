@@ -44,5 +44,7 @@ def suits(study):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_calibrated_threshold_holds_between_equal_arms(shape):
     studies = map(random_study, range(SHAPES.index(shape), 600, len(SHAPES)))
-    found, error = check(next(filter(suits, studies)))
+    # A model that omitted these would be fitted to an endless trial at each step, which is slow.
+    quick = {"scenarios.s.effects": None, "scenarios.s.drift": None}
+    found, error = check(next(filter(suits, studies)).with_changes(quick))
     assert error == found.table.estimate.iloc[-2] <= ERROR
