@@ -38,7 +38,13 @@ def check(study, trials=TRIALS):
 
 
 def suits(study):
-    return study and study.designs["d"].stopping and not study.designs["d"].stopping.margin
+    """It makes claims of plain superiority, by evidence that is quick to work out."""
+    stopping = study and study.designs["d"].stopping
+    if not stopping or stopping.margin:
+        return False
+    return study.models["m"].kind == "weibull" and (
+        not stopping.test or stopping.test.kind == "logrank"
+    )
 
 
 @pytest.mark.parametrize("shape", SHAPES)
