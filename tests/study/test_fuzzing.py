@@ -24,6 +24,13 @@ ODD_VALUES = [0, -1, 1, 2, 0.5, 1e-300, 1e11, 1e300, 10**30, float("inf"), float
 ODD_VALUES += ["", "A", "{}", "\0", "none", "others", tomlkit.date("2024-01-01")]
 ODD_VALUES += [[], [1], [[]], ["A"], [{}], {}, {"A": 1}, {"": {}}, {"mean": 1}]
 EXAMPLES = sorted((ROOT / "scenarios").glob("*.toml"))
+ASSURANCE = """
+[scenarios.effect]
+like = "no_effect"
+sweep.hazard_ratio.new = [0.6, 0.8, 1.0]
+[assurance.effect]
+hazard_ratio.new = { distribution = "lognormal", median = 0.7, sigma = 0.2 }
+"""
 
 
 def paths(value, above=()):
@@ -36,7 +43,9 @@ def paths(value, above=()):
 @functools.cache
 def spots():
     """By a key's name: each study that has it, and where. A rare key is tried as often as any."""
-    starts = [tomllib.loads(path.read_text("utf-8")) for path in EXAMPLES]
+    texts = {path.stem: path.read_text("utf-8") for path in EXAMPLES}
+    texts["group-sequential"] += ASSURANCE
+    starts = list(map(tomllib.loads, texts.values()))
     starts += [
         study.to_dict() | ({"horizon": 9} if study.endpoint.kind == "survival" else {})
         for study in filter(None, map(random_study, range(60)))
