@@ -80,7 +80,8 @@ def replay(
         register = running.register
         subgroup = register.subgroup.item(register.size)
         chances, _ = running.randomizer.next_chances(subgroup, register.covariates[register.size])
-        arrivals.append([*running.gamma(now, running.standings[subgroup]), *chances])
+        gamma = running.selection.gamma(register, now, running.standings[subgroup])
+        arrivals.append([*gamma, *chances])
 
     player = Player(cell)
     played = player.trial(int(trial), watch)

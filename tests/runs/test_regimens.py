@@ -73,7 +73,7 @@ def test_the_metrics_of_regimens_count_each_patients_own_path():
         ((each.arm == "A2") & ~each.second_arm.isin(["B2", "C2"])).sum() for each in frames
     ]
     assert metric(summary, "patients_on_best_regimen").estimate == np.mean(consistent)
-    selected = [trial.selected_regimen.name == "A2/B1/C1" for trial in trials]
+    selected = [trial.selection.regimen.name == "A2/B1/C1" for trial in trials]
     assert metric(summary, "best_regimen_selected").estimate == np.mean(selected)
     # Under equal allocation, a patient is as likely to follow any regimen.
     lost = metric(summary, "survival_lost")
