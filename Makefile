@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST ?= .venv-lowest
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
-.PHONY: install demo test test-lowest lint
+.PHONY: install demo test test-all test-lowest lint
 
 install: .venv/installed
 
@@ -17,7 +17,10 @@ demo: install
 	$(BIN)/artrial simulate scenarios/aml.toml --no-store
 
 test: install
-	$(BIN)/python $(PYTEST)
+	$(BIN)/python $(PYTEST) -m "not slow"
+
+test-all: install
+	$(BIN)/python $(PYTEST) --random-studies 48 --fuzz-cases 1000
 
 # Each "name>=version" of pyproject.toml becomes name==version.
 $(LOWEST)/installed: pyproject.toml
@@ -27,7 +30,7 @@ $(LOWEST)/installed: pyproject.toml
 	touch $@
 
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/python $(PYTEST)
+	$(LOWEST)/bin/python $(PYTEST) -m "not slow"
 
 lint: install
 	$(BIN)/ruff check .

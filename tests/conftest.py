@@ -49,8 +49,8 @@ def pytest_configure(config):
 
 
 def pytest_addoption(parser):
-    parser.addoption("--fuzz-cases", type=int, default=400, help="mutated studies to try")
-    parser.addoption("--random-studies", type=int, default=36, help="random studies to try")
+    parser.addoption("--fuzz-cases", type=int, default=200, help="mutated studies to try")
+    parser.addoption("--random-studies", type=int, default=12, help="random studies to try")
 
 
 def pytest_generate_tests(metafunc):

@@ -18,8 +18,12 @@ from docs.refresh import BLOCK, GAP, PAGES, pictures, play
 from tests.studies import ROOT
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-SAMPLES_IN_PYMC = pytest.mark.xdist_group("pymc")
-PYMC_PAGES = ("real-trials.md", "borrowing.md", "pymc.md")
+IN_PYMC = pytest.mark.xdist_group("pymc")
+MARKS = {
+    "real-trials.md": [IN_PYMC],
+    "borrowing.md": [IN_PYMC, pytest.mark.slow],
+    "pymc.md": [IN_PYMC, pytest.mark.slow],
+}
 
 
 def read(name):
@@ -44,7 +48,7 @@ def test_an_output_must_match_but_for_its_spacing_and_its_gaps():
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[SAMPLES_IN_PYMC] * (page.name in PYMC_PAGES))
+        pytest.param(page, id=page.name, marks=MARKS.get(page.name, []))
         for page in PAGES
         if BLOCK.search(page.read_text("utf-8"))
     ],
@@ -123,16 +127,28 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", at.lower()).replace(" ", "-") for at in titles]
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_each_notebook_has_its_outputs_and_runs_at_a_small_size(path, tmp_path):
+def at_a_small_size(path):
     notebook = nbformat.read(path, 4)
-    assert any(
-        "image/png" in output.get("data", {})
-        for cell in notebook.cells
-        for output in cell.get("outputs", [])
-    )
     (size,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", []))
     size.source = f"TRIALS = {80 if 'history' in path.name else 10}"
-    nbclient.NotebookClient(
-        notebook, timeout=300, resources={"metadata": {"path": tmp_path}}
+    return notebook
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_each_notebook_has_its_outputs_and_its_code_runs(path, tmp_path, monkeypatch):
+    cells, names = [cell for cell in at_a_small_size(path).cells if cell.cell_type == "code"], {}
+    assert any("image/png" in shown.get("data", {}) for cell in cells for shown in cell.outputs)
+    monkeypatch.chdir(tmp_path)
+    for cell in cells:
+        exec(cell.source, names)
+    plt.close("all")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_each_notebook_runs_in_jupyter(path, tmp_path):
+    resources = {"metadata": {"path": tmp_path}}
+    done = nbclient.NotebookClient(
+        at_a_small_size(path), timeout=300, resources=resources
     ).execute()
+    assert any(cell.get("outputs") for cell in done.cells)

@@ -138,7 +138,8 @@ class Present:
         )
 
     def _new_trial(self) -> tuple[Trial, Committee]:
-        latest = self._protocol.policy.last_update(len(self.patients))
+        # Only the latest shares are needed, unless earlier looks predicted from theirs.
+        latest = 0 if self._protocol.plan else self._protocol.policy.last_update(len(self.patients))
         trial = Trial(self._protocol, self._source, make_monitor=Committee, first_update=latest)
         assert isinstance(trial.monitor, Committee)
         trial.monitor.is_listening = bool(

@@ -174,6 +174,14 @@ def test_allocate_gives_a_real_trial_the_same_figures(model):
     assert 0 < found.predictive_largest[1] < 1
 
 
+def test_a_real_trials_earlier_looks_predict_from_the_shares_of_their_time():
+    adaptive = {"rule": "adaptive", "burn_in": 10, "update": 7}
+    study = predicting(WEIBULL, FINAL, 100).with_changes({"designs.d.allocation": adaptive})
+    cut = artrial.replay(study, before=55)
+    found = artrial.allocate(study, cut.patients, as_of=cut.as_of)
+    assert found[PREDICTIONS].iloc[1].tolist() == cut.looks[PREDICTIONS].iloc[0].tolist()
+
+
 def test_ending_the_draws_early_changes_no_verdict_and_each_verdict_acts():
     study = predicting(WEIBULL, FINAL, 30, stop_accrual=0.6, futility=0.3)
     sizes = set()

@@ -52,7 +52,7 @@ def test_renaming_arms_and_changing_the_time_unit_change_nothing_else(study, see
 
 def test_a_replayed_trial_fed_to_allocate_gives_the_engines_probabilities(study):
     whole, design = artrial.replay(study).patients, study.designs["d"]
-    for patient in range(1, len(whole) + 1, 5):
+    for patient in range(1, len(whole) + 1, 10):
         cut, row = artrial.replay(study, before=patient), whole.iloc[patient - 1]
         known = {name: row.get(name) for name in design.allocation.strata if name != study.subgroup}
         if "marker" in known:

@@ -93,6 +93,7 @@ def test_studies_that_are_alike_are_worth_their_events():
         assert ours.se == pytest.approx(theirs.se, rel=0.05)
 
 
+@pytest.mark.slow
 def test_several_files_give_what_their_separate_estimates_predict(cli, tmp_path):
     from lifelines import WeibullAFTFitter
 

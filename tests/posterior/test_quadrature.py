@@ -91,7 +91,9 @@ HARD = {
 }
 
 
-@pytest.mark.parametrize("case", HARD)
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case != "few events")) for case in HARD]
+)
 def test_weibull_error_with_vague_priors_is_within_0_01(case):
     model = WeibullModel(log_rate=VAGUE, log_shape=VAGUE, effects={"abnormal_5_7": VAGUE})
     axes = np.linspace(-13, 13, 66), np.linspace(-13, 2.5, 195)

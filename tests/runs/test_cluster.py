@@ -258,6 +258,7 @@ def test_losing_a_dask_worker_changes_no_row(client, fatal, tmp_path):
     assert_same(survived, run(fatal))
 
 
+@pytest.mark.slow
 def test_work_that_kills_more_workers_than_dask_allows_is_a_clear_error(client, fatal):
     client.cluster.scheduler.allowed_failures = 0
     with pytest.raises(artrial.ArtrialError, match="workers keep dying"):

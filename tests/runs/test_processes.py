@@ -97,6 +97,7 @@ def test_a_run_that_is_killed_resumes_to_identical_rows(tmp_path, start, script)
     assert_resumes(tmp_path / "kept", study)
 
 
+@pytest.mark.slow
 def test_two_scripts_with_no_main_guard_and_two_workers_each_share_a_folder(
     tmp_path, start, script
 ):

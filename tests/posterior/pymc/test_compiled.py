@@ -35,6 +35,7 @@ def test_verify_agrees_and_reaches_the_report(cli):
     assert f"{rows.gap.max():.4f}" in artrial.write_report("kept", "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_verify_finds_a_fault_in_the_second_stage_alone(monkeypatch):
     study = study_of("regimens")
     assert artrial.verify(study, snapshots=1, draws=500).agrees.all()
@@ -105,6 +106,7 @@ def test_whole_trials_repeat_on_one_compiled_model(few_draws):
         ),
     ],
 )
+@pytest.mark.slow
 def test_each_kind_of_design_gives_the_same_trial_in_pymc(name, design, changes, few_draws):
     """Until allocation adapts, the two samplers meet the same patients."""
     if name == "regimens":

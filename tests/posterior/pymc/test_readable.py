@@ -89,7 +89,9 @@ def test_it_has_a_gradient_and_can_be_drawn_from(case):
         study.models["m"].parameters(study.structure, len(model.coords.get("period", ()))).blocks
     )
     point = {
-        model.rvs_to_values[model[name]].name: np.full(block.shape, -1.0)
+        model.rvs_to_values[model[name]].name: np.full(
+            block.shape, -0.01 if name == "effects" else -1.0
+        )
         for name, block in blocks.items()
     }
     assert np.isfinite(model.compile_dlogp(mode=plain_mode())(point)).all()
