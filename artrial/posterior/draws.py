@@ -130,9 +130,10 @@ def _independent_leads(
     chances = []
     for arm, block in enumerate(blocks):
         beside = [rival for rival in members.get(block, ()) if rival != arm]
-        own = np.sort(
-            risks[arm][risks[beside].min(axis=0) - risks[arm] >= least] if beside else risks[arm]
-        )
+        if beside:
+            own = np.sort(risks[arm][risks[beside].min(axis=0) - risks[arm] >= least])
+        else:
+            own = best[block] if rivals >> arm & 1 else np.sort(risks[arm])
         chance = np.ones(len(own))
         for other in (ordered for each, ordered in best.items() if each != block):
             upper = np.interp(own + most, other, below, 0, 1) if most < math.inf else 1.0

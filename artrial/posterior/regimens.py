@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from artrial.base.arrays import Floats
 from artrial.data.register import Register
 from artrial.data.structure import RESPONDER, Structure
-from artrial.posterior.draws import Sample, SampledPosterior, leads
+from artrial.posterior.draws import Sample, SampledPosterior
 from artrial.posterior.posterior import ArmSet, Effects, FittedPosterior
 
 #: A γ above this is known to 0.01 from a few hundred draws.
@@ -38,8 +39,14 @@ class RegimenPosterior(SampledPosterior, FittedPosterior):
     ) -> list[float]:
         """The chance that each of the open second arms is the best after a first arm."""
         for drawn in self.of_arm(register, now, arm):
-            chances = leads(by_option(register.structure, arm, status, drawn), active).mean(axis=1)
-            gamma = [chance * (active >> at & 1) for at, chance in enumerate(chances.tolist())]
+            risks = by_option(register.structure, arm, status, drawn)
+            least = functools.reduce(
+                np.minimum, (own for at, own in enumerate(risks) if active >> at & 1)
+            )
+            wins = [
+                np.count_nonzero(own == least) * (active >> at & 1) for at, own in enumerate(risks)
+            ]
+            gamma = [count / sum(wins) for count in wins]
             if max(gamma) > BEYOND_DOUBT:
                 break
         return gamma

@@ -31,7 +31,7 @@ def _quantiles(shape: float, size: int) -> Floats:
     return np.exp(np.interp(scores, knots, logs))
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=2048)
 def _few_gammas(shape: float, dimension: int, size: int) -> Floats:
     return standard_gammas(shape, dimension, size)
 
