@@ -149,6 +149,7 @@ def test_each_completed_trial_is_weighed_afresh_and_keeps_what_was_known(model, 
         assert (patients.arm[:40] == known.arm).all()
         assert (patients.time[:40] >= known.time).all()
         assert (patients.time[:40] == known.time)[known.event].all()
+        assert np.diff(patients.entry[39:]) == pytest.approx(np.diff(known.entry).mean())
         assert patients.as_of == pytest.approx(patients.entry[-1] + 6)
 
 
