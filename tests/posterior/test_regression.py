@@ -115,13 +115,14 @@ def by_importance_sampling(model, patients):
 
 DRAWS = 2**16
 QUARTERS = {"every": 3, "step_sd": 0.3}
-QUIET = replace(trial(1), event=trial(1).event & (trial(1).entry // 3 != 1))
+SPARED = trial(1).entry // 3 == 1
+QUIET = replace(trial(1), event=trial(1).event & ~SPARED, time=np.where(SPARED, 5, trial(1).time))
 CASES = {
     "separate": ({"subgroups": "separate"}, trial(2)),
     "borrowing": ({"subgroups": BORROWING}, trial(2)),
     "borrowing for an empty subgroup": ({"subgroups": BORROWING}, trial(3, present=2)),
     "a period without events": ({"periods": QUARTERS}, QUIET),
-    "a period without patients": ({"periods": QUARTERS}, trial(1).take(trial(1).entry // 3 != 1)),
+    "a period without patients": ({"periods": QUARTERS}, trial(1).take(~SPARED)),
     "borrowing and periods": ({"subgroups": BORROWING, "periods": QUARTERS}, trial(2)),
 }
 
@@ -132,5 +133,5 @@ def test_gamma_is_within_its_bound_of_brute_force(kind, case):
     changes, patients = CASES[case]
     model = MODELS[kind].with_changes(changes)
     for level, expected in enumerate(by_importance_sampling(model, patients)):
-        # The reference has an error of its own, of about 0.001.
+        # The reference has an error of its own, of up to 0.003 in an empty subgroup.
         assert gamma(model, patients, level) == pytest.approx(expected, abs=BOUND + 0.003)
