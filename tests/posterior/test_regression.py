@@ -133,5 +133,5 @@ def test_gamma_is_within_its_bound_of_brute_force(kind, case):
     changes, patients = CASES[case]
     model = MODELS[kind].with_changes(changes)
     for level, expected in enumerate(by_importance_sampling(model, patients)):
-        # The reference has an error of its own, of up to 0.003 in an empty subgroup.
-        assert gamma(model, patients, level) == pytest.approx(expected, abs=BOUND + 0.003)
+        # The reference has an error of its own, of up to 0.002.
+        assert gamma(model, patients, level) == pytest.approx(expected, abs=BOUND + 0.002)
