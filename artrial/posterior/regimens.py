@@ -46,7 +46,7 @@ class RegimenPosterior(SampledPosterior, FittedPosterior):
             wins = [
                 np.count_nonzero(own == least) * (active >> at & 1) for at, own in enumerate(risks)
             ]
-            gamma = [count / sum(wins) for count in wins]
+            gamma = [float(count / sum(wins)) for count in wins]
             if max(gamma) > BEYOND_DOUBT:
                 break
         return gamma
