@@ -63,7 +63,7 @@ class Table(NamedTuple):
     """Makes the figures of one published table of simulations, from a value for each trial."""
 
     name: str
-    published_trials: int
+    published_trials: float  #: infinite if the source calculated its figures
 
     def figure(
         self,

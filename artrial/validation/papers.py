@@ -18,7 +18,7 @@ from artrial.base.errors import InputError, listing, note, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
-PAPERS = ("cheung2006", "feng2006", "kidwell2014", "jung2018", "sunami2024")
+PAPERS = ("cheung2006", "feng2006", "kidwell2014", "jung2018", "sunami2024", "designs")
 #: Those with tables that need a file of patients, which their `figures` takes as `data`.
 TAKE_DATA = ("sunami2024",)
 
@@ -41,9 +41,11 @@ def reproduce(
     Parameters
     ----------
     paper
-        One of cheung2006, feng2006, kidwell2014, jung2018 and sunami2024.
+        One of cheung2006, feng2006, kidwell2014, jung2018 and sunami2024; or "designs", for the
+        examples that follow a published group-sequential, predictive or borrowing design.
     trials, seed
-        Simulated trials for each setting. By default about as many as the paper ran.
+        Simulated trials for each setting. By default about as many as the paper ran, or for
+        "designs" as many as each example asks for.
     data
         The file of OAK patients, for sunami2024's Tables 1 and 2.
     workers, scheduler

@@ -10,13 +10,13 @@ from pytest import approx
 
 from artrial.analysis.lag.fit import fit_in_stages
 from artrial.analysis.lag.local import quasi_newton
-from artrial.base.errors import InputError
-from artrial.validation import feng2006, jung2018, kidwell2014, sunami2024
+from artrial.base.errors import InputError, Note
+from artrial.validation import designs, feng2006, jung2018, kidwell2014, sunami2024
 from artrial.validation.agreement import judge
 from artrial.validation.papers import PAPERS, reproduce
 from artrial.validation.reruns import published_rows, rerun
 
-TRIALS = {"cheung2006": 100, "sunami2024": 10}
+TRIALS = {"cheung2006": 100, "sunami2024": 10, "designs": 10}
 
 
 @functools.cache
@@ -53,6 +53,12 @@ def test_a_short_rerun_mostly_agrees_and_corrupted_figures_turn_every_verdict(pa
         ("kidwell2014", {"Table I": 112, "Table II": 112}, 32, "with the mean se"),
         ("jung2018", {"Table 1": 140, "Table 2": 30, "Table 3": 80}, 40, "searched design"),
         ("sunami2024", {"Bias": 36}, 4, "global search"),
+        (
+            "designs",
+            {"rpact": 14, "Korn-Freidlin": 7, "goldilocks": 4, "ANTHEM-HFrEF": 4, "RBesT": 2},
+            2,
+            "predictive, .*: patients",
+        ),
     ],
 )
 def test_every_cell_is_judged_but_those_that_the_paper_does_not_describe(
@@ -74,6 +80,14 @@ def test_the_command_judges_by_the_published_file(cli, monkeypatch):
     assert list(table) == ["table", "cell", "published", "estimate", "mcse", "agrees"]
     assert not table.agrees[table.cell.str.endswith("mean")].any() and table.agrees.any()
     assert f"{table.agrees.sum()} of the 192 cells" in run.err and "fewer trials" in run.err
+
+
+def test_log_rank_designs_agree_look_by_look(monkeypatch):
+    monkeypatch.setattr(designs, "SOURCES", designs.SOURCES[:2])
+    with pytest.warns(Note) as notes:
+        table = reproduce("designs", trials=400, workers=1)
+    assert table.agrees.count() == 22 and table.agrees.all()
+    assert any("from the example futility" in str(item.message) for item in notes)
 
 
 def test_oak_ends_at_a_lag_of_its_own_and_the_papers_is_another_local_maximum(shared):
