@@ -29,6 +29,7 @@ def on_a_grid(likelihoods, means, mean_sd, scale):
     return (weight * sd).sum(), lambda at: (weight * special.ndtr((at - mean) / sd)).sum()
 
 
+@pytest.mark.slow
 def test_eight_placebo_groups_give_the_exact_prediction_and_simulate(tmp_path):
     found = artrial.fit_prior(PLACEBO, control="placebo", binary=True, size_column="n")
 
