@@ -18,7 +18,7 @@ from timing import cpu_seconds, in_turns
 
 import artrial
 
-ROUNDS = 7
+ROUNDS = 5
 FLOORS = 2000
 RPACT = """
 design <- rpact::getDesignGroupSequential(kMax = 3, typeOfDesign = "asOF")

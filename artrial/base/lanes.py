@@ -208,7 +208,12 @@ def _sextic(c: tuple[float, ...], x: Lanes) -> Lanes:
 @step
 def exp(x: Lanes) -> Lanes:
     """The exponential, to 10 digits. Arguments beyond ±700 count as ±700."""
-    x = minimum(maximum(x, -700.0), 700.0)
+    return exp_in_range(minimum(maximum(x, -700.0), 700.0))
+
+
+@step
+def exp_in_range(x: Lanes) -> Lanes:
+    """The same, for an argument that is known to lie within ±700."""
     rounded = x * (1 / _LOG_2) + _ROUNDER
     rest = x - (rounded - _ROUNDER) * _LOG_2
     return _times_power_of_two(1.0 + rest * _sextic(_EXP_SERIES, rest), rounded)

@@ -43,6 +43,15 @@ def test_a_store_of_each_format_opens_whole(name, tmp_path):
     assert artrial.write_report(results, tmp_path / "report.html").stat().st_size > 10_000
 
 
+@pytest.mark.parametrize("name", ["platform", "subgroups", "regimens"])
+def test_a_store_of_each_shape_of_trial_opens_whole(name):
+    results = artrial.load_results(FOLDER / f"format-2-{name}")
+    expected = pd.read_csv(FOLDER / f"format-2-{name}.csv")
+    found = expected.merge(results.summary().fillna({"arm": "-"}), on=["metric", "arm"], how="left")
+    assert found.estimate_y.to_numpy() == pytest.approx(found.estimate_x.to_numpy(), nan_ok=True)
+    assert len(results.trials) == 4 and results.study.describe()
+
+
 def test_simulating_into_a_store_of_format_1_corrects_its_labels_and_keeps_its_figures(tmp_path):
     folder = shutil.copytree(FOLDER / "format-1", tmp_path / "kept")
     before = artrial.load_results(folder)

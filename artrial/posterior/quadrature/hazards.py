@@ -73,9 +73,10 @@ class HazardQuadrature(FittedPosterior):
         self, register: Register, now: float, active: ArmSet, subgroup: int = 0
     ) -> Floats:
         is_ready = self._is_steady and register is self._register
+        asked = self._of_best(active, subgroup)
         if not is_ready and len(self._attached(register).parts) > 1:
-            return super().odds_of_best(register, now, active, subgroup)
-        return self._integrator.answer(self._of_best(active, subgroup), register.size, now)
+            return np.array(_mixed(list(self._integrator.by_part(asked, register.size, now))))
+        return self._integrator.answer(asked, register.size, now)
 
     def effects(self, register: Register, now: float, reference: int, subgroup: int = 0) -> Effects:
         first, integrator = subgroup * self._stride, self._attached(register)

@@ -36,7 +36,7 @@ MOST_CELLS = 2**22
 #: An interval is probed at three points at each end.
 QUESTIONS_PER_ARM = 6
 #: Under wide priors the error is that of sampling η, and finer tables would be wasted.
-WIDE_COARSENESS = 1.45
+WIDE_COARSENESS = 1.6
 _NO_QUESTIONS = np.zeros((0, 4))
 
 
@@ -48,12 +48,14 @@ class Integrator:
     ) -> None:
         mean, variance = parameters.moments()
         links = parameters.links[:arms, arms:]
+        #: The prior in force, in one array so that a mixture's parts can take turns quickly.
+        self._in_force = in_force = np.empty((4, len(mean)))
         self.prior = prior = workspace.Prior(
-            mean=np.empty(len(mean)),
-            precision=np.empty(len(mean)),
+            mean=in_force[0],
+            precision=in_force[1],
             links=links[: arms * links.any()].copy(),
-            table_mean=np.empty(arms),
-            table_precision=np.empty(arms),
+            table_mean=in_force[2, :arms],
+            table_precision=in_force[3, :arms],
             arms=arms,
             commons=stride * bool(links.any()),
             stride=stride,
@@ -62,8 +64,9 @@ class Integrator:
             reference_time=reference_time,
         )
         self.parts = list(parameters.choices())
-        self._overall = Density(0.0, mean, 1 / variance)
-        self._use(self.parts[0])
+        self._ready = [(float(np.sum(part.constant)), self._rows_of(part)) for part in self.parts]
+        overall = self.parts[0] if len(self.parts) == 1 else Density(0.0, mean, 1 / variance)
+        self._overall = in_force[:] = self._rows_of(overall)
         self.fit = workspace.make_fit(prior)
         self._rows = max(arms, QUESTIONS_PER_ARM * ((stride or arms) - 1), 3)
         self._answer = np.zeros(CHANCES + self._rows)
@@ -118,17 +121,16 @@ class Integrator:
         if self.prior.window and len(self.parts) > 1:  # All parts must share one ω.
             self.find_mode(size, now)
             size = REFIT
-        for part in self.parts:
-            if len(self.parts) > 1:
-                self._use(part)
+        for constant, rows in self._ready:
+            self._in_force[:] = rows
             chances = self.answer(questions, size, now)[: len(questions)].tolist()
             peak, volume, mass = self._answer[PEAK : MASS + 1].tolist()
-            yield sum(part.constant.tolist()) + peak + volume + mass, chances
+            yield constant + peak + volume + mass, chances
             size = REFIT
 
     def find_mode(self, size: int, now: float, part: Density | None = None) -> None:
         """Leave the likelihood in `terms`, and its mode and curvature in `fit`."""
-        self._use(part or (self._overall if len(self.parts) > 1 else self.parts[0]))
+        self._in_force[:] = self._rows_of(part) if part else self._overall
         self._run(self._rules[0], _NO_QUESTIONS, size, now)
 
     def normal_approximation(self) -> tuple[Floats, Floats]:
@@ -137,17 +139,15 @@ class Integrator:
         lower = np.tril(factor, -1) + np.diag(1 / factor.diagonal())
         return self.fit.vectors[workspace.MODE].copy(), np.linalg.inv(lower).T.astype(float)
 
-    def _use(self, part: Density) -> None:
-        prior, arms = self.prior, self.prior.arms
-        prior.mean[:], prior.precision[:] = part.mean, part.precision
-        prior.table_mean[:], prior.table_precision[:] = part.mean[:arms], part.precision[:arms]
-        if prior.commons:  # Each subgroup takes an equal part of the pull of its arm's prior.
-            common, groups = arms + np.arange(arms) % prior.commons, arms // prior.commons
+    def _rows_of(self, part: Density) -> Floats:
+        """Its mean and precision, and those under which the intercepts are tabulated."""
+        arms, commons = self.prior.arms, self.prior.commons
+        rows = np.array([part.mean, part.precision] * 2)
+        if commons:  # Each subgroup takes an equal part of the pull of its arm's prior.
+            common = arms + np.arange(arms) % commons
             variance = 1 / part.precision[common] + 1 / part.precision[:arms]
-            prior.table_mean[:], prior.table_precision[:] = (
-                part.mean[common],
-                1 / (groups * variance),
-            )
+            rows[2:, :arms] = part.mean[common], commons / (arms * variance)
+        return rows
 
     def _refine(self, questions: Floats, now: float) -> None:
         def evaluate(points: Floats) -> Rule:

@@ -16,7 +16,7 @@ from artrial.posterior.quadrature.workspace import Rule
 #: The points in each round, and the standard error at which that round is the last: under priors
 #: that say something, and under wide ones, whose bound on the error is 0.01.
 ROUNDS = (
-    (128, 0.0, 0.002),
+    (128, 0.0, 0.003),
     (256, 0.001, 0.0035),
     (512, 0.001, 0.0035),
     (1024, 0.0012, 0.003),

@@ -8,6 +8,7 @@ from artrial.base.lanes import (
     Lanes,
     clip,
     exp,
+    exp_in_range,
     if_positive,
     largest,
     load,
@@ -199,7 +200,7 @@ def normalise(grid: Grid, arm: int, spacing: float) -> tuple[Lanes, Lanes, Lanes
     first, end, peak = grid.span[arm, 0], grid.span[arm, 1], load(grid.peak, arm)
     area, moment, square = spread(0.0), spread(0.0), spread(0.0)
     for node in range(end - 1, first - 1, -1):
-        density = exp(maximum(load(grid.mass, (arm, node)) - peak, -40.0))
+        density = exp_in_range(maximum(load(grid.mass, (arm, node)) - peak, -40.0))
         tilt = clip(load(grid.tail, (arm, node)) * (spacing / 12), 0.5)
         store(grid.mass, (arm, node), density)
         store(grid.tail, (arm, node), area + density * (0.5 + tilt))

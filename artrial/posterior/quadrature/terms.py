@@ -5,7 +5,18 @@ from typing import NamedTuple
 
 from artrial.base.arrays import Bools, Floats, Ints
 from artrial.base.kernels import step
-from artrial.base.lanes import WIDTH, Lanes, exp, load, log, maximum, minimum, spread, store, total
+from artrial.base.lanes import (
+    WIDTH,
+    Lanes,
+    exp_in_range,
+    load,
+    log,
+    maximum,
+    minimum,
+    spread,
+    store,
+    total,
+)
 from artrial.data.ties import ROUNDING
 from artrial.posterior.quadrature.workspace import Prior, Terms
 
@@ -136,8 +147,8 @@ def sum_of_products(a: Floats, b: Floats, first: int, end: int) -> float:
 
 @step
 def window_term(hazard: Lanes, base: Lanes, gain: Lanes) -> tuple[Lanes, Lanes]:
-    """A window term, and its derivative in the log hazard."""
-    survival = exp(-hazard)
+    """A window term, and its derivative in the log hazard. `hazard` is CERTAIN_DEATH at most."""
+    survival = exp_in_range(-hazard)
     return base + gain * maximum(1.0 - survival, minimum(hazard, 1e-9)), gain * hazard * survival
 
 
