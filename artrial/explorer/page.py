@@ -18,15 +18,15 @@ _TEMPLATES = files("artrial.explorer") / "templates"
 
 
 class ArtrialPage(JSComponent):
-    """One view of a session. It must be made on the event loop that the session runs on."""
+    """One view of a session. `loop` is the event loop that the session runs on."""
 
     # As text, since Panel would serve a file by a route that the server does not have.
     _esm = (_TEMPLATES / "page.js").read_text("utf-8")
     _stylesheets: ClassVar = [(_TEMPLATES / "page.css").read_text("utf-8")]
 
-    def __init__(self, session: Session, **options: Any) -> None:
+    def __init__(self, session: Session, loop: asyncio.AbstractEventLoop, **options: Any) -> None:
         super().__init__(sizing_mode="stretch_width", margin=0, **options)
-        self._session, self._loop = session, asyncio.get_running_loop()
+        self._session, self._loop = session, loop
 
     def _handle_msg(self, data: Any) -> None:
         # A notebook's kernel may deliver messages on a thread of their own.
@@ -40,4 +40,4 @@ def show_in_notebook(session: Session) -> None:
     from IPython.display import display
 
     pn.extension(inline=True)  # Its scripts go into the notebook, which then needs no network.
-    display(ArtrialPage(session, css_classes=["in-notebook"]))
+    display(ArtrialPage(session, asyncio.get_running_loop(), css_classes=["in-notebook"]))

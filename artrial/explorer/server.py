@@ -55,8 +55,10 @@ class _Headers(OutputTransform):
 
 class _Guarded(BokehTornado):
     def __init__(self, session: Session, port: int) -> None:
+        loop = asyncio.get_running_loop()  # Bokeh may open a page on another thread.
+
         def open_page(document: Any) -> None:
-            page = ArtrialPage(session)
+            page = ArtrialPage(session, loop)
             title = printable(session.bench.draft.study.title)
             page.server_doc(document, title=title, location=False)
             document.template_variables["app_favicon"] = "data:,"

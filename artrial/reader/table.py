@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from artrial.base.arrays import Bools
@@ -79,7 +80,7 @@ def typed_table(
     columns, declared = {}, {}
     for at, (cells, traits) in variables.items():
         if cells.dtype.kind == "m":
-            cells, traits = cells / pd.Timedelta(days=1), replace(traits, unit="days")
+            cells, traits = cells / np.timedelta64(1, "D"), replace(traits, unit="days")
         columns[at], declared[at] = labelled(cells, traits.labels).reset_index(drop=True), traits
     frame = pd.DataFrame(columns, index=range(len(index))).set_axis(index)
     return Table(source, list(map(label, names)), frame, traits=declared)

@@ -75,6 +75,7 @@ def weibull_studies(log_rates, size, seed=0):
     )
 
 
+@pytest.mark.slow
 def test_studies_that_are_alike_are_worth_their_events():
     history = weibull_studies([0, 0], 150)
     found = artrial.fit_prior(

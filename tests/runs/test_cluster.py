@@ -252,6 +252,7 @@ def test_a_dead_local_workers_trials_are_run_again(fatal):
     assert_same(survived, run(fatal))
 
 
+@pytest.mark.slow
 def test_losing_a_dask_worker_changes_no_row(client, fatal, tmp_path):
     survived = artrial.simulate(fatal, scheduler=client, out=tmp_path / "kept")
     assert not (tmp_path / "fuse").exists()
