@@ -124,11 +124,11 @@ def potential_model(form: Callable[..., Any]) -> Any:
 
 def _log_prior(own: Any, prior: Density) -> Any:
     from pytensor.gradient import disconnected_grad
-    from pytensor.tensor import exp, log, minimum, softplus
+    from pytensor.tensor import exp, log, minimum, softplus, square
 
     # With a value for each part, the parts' slopes are added up once, and not term by term.
     x = own[:, None] + prior.events.zeros_like()
-    parts = prior.constant - prior.precision * (x - prior.mean) ** 2 / 2 + prior.events * x
+    parts = prior.constant - prior.precision * square(x - prior.mean) / 2 + prior.events * x
     parts -= prior.exposure * exp(minimum(x, 600)) + prior.trials * softplus(x)
     highest = disconnected_grad(parts.max(axis=1))
     return (highest + log(exp(parts - highest[:, None]).sum(axis=1))).sum()
