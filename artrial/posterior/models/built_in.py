@@ -239,6 +239,7 @@ def counts_form(linear: Any, last: Any, count: Any, time_at_risk: Any, patients:
 def counted(design: Floats, count: Any, *, time_at_risk: Any = 0, patients: Any = 0) -> Likelihood:
     """`counts_form`, with the rows of one pattern added together."""
     patterns, pattern = np.unique(design, axis=0, return_inverse=True)
+    pattern = pattern.ravel()  # NumPy 2.0.0 gives a column.
     columns = {"count": count, "time_at_risk": time_at_risk, "patients": patients}
     for name, column in columns.items():
         columns[name] = np.bincount(pattern, np.broadcast_to(column, len(design)), len(patterns))
