@@ -16,6 +16,7 @@ from artrial.validation.agreement import judge
 from artrial.validation.papers import PAPERS, reproduce
 from artrial.validation.reruns import published_rows, rerun
 
+pytestmark = pytest.mark.xdist_group("papers")  # So that each short rerun is made once.
 TRIALS = {"cheung2006": 100, "sunami2024": 10, "designs": 10}
 
 
