@@ -13,6 +13,7 @@ import numpy as np
 from artrial.base.errors import SpecError, note
 from artrial.data.patients import Patients
 from artrial.data.register import Register, standing_time
+from artrial.data.ties import ROUNDING
 from artrial.decisions.looks import Looks
 from artrial.decisions.monitor import Charter, Monitor
 from artrial.decisions.standing import Standing
@@ -96,7 +97,7 @@ class Committee(Monitor):
     def _events_by(register: Register, look: Held) -> int:
         rows = slice(look.patients)
         had = register.event[rows] & (
-            register.entry[rows] + register.time[rows] <= look.time * (1 + 1e-9)
+            register.entry[rows] + register.time[rows] <= look.time * (1 + ROUNDING)
         )
         return int(
             np.count_nonzero(had if look.arm is None else had[register.arm[rows] == look.arm])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from artrial.base.arrays import Floats, Ints
+from artrial.data.ties import ROUNDING
 
 
 class Hazards(NamedTuple):
@@ -53,7 +54,7 @@ def widths(starts: Floats) -> Floats:
 
 def piece_of(starts: Floats, time: Floats) -> Ints:
     """A time on a break belongs to the piece that ends there."""
-    return starts[1:].searchsorted(time * (1 - 1e-9))
+    return starts[1:].searchsorted(time * (1 - ROUNDING))
 
 
 def time_in_pieces(starts: Floats, time: Floats) -> Floats:

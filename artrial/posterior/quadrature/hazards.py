@@ -75,7 +75,7 @@ class HazardQuadrature(FittedPosterior):
         is_ready = self._is_steady and register is self._register
         asked = self._of_best(active, subgroup)
         if not is_ready and len(self._attached(register).parts) > 1:
-            return np.array(_mixed(list(self._integrator.by_part(asked, register.size, now))))
+            return np.array(self._answer(register, now, asked))
         return self._integrator.answer(asked, register.size, now)
 
     def effects(self, register: Register, now: float, reference: int, subgroup: int = 0) -> Effects:

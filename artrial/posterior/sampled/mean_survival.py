@@ -1,14 +1,12 @@
 """The compiled parts of the regimens' posterior: counting transitions, and mean survival."""
 
-import math
-
 import numpy as np
 
 from artrial.base.arrays import Bools, Floats, Ints
 from artrial.base.kernels import step, tight_kernel
 from artrial.base.lanes import WIDTH, Lanes, exp, if_positive, load, maximum, spread, store
 from artrial.data.structure import NONRESPONDER, RESPONDER, Structure
-from artrial.data.ties import ROUNDING
+from artrial.posterior.sampled.spells import add_spell
 from artrial.posterior.transitions import DEATH, Chart, Segments
 
 EVENTS, EXPOSURE = range(2)
@@ -37,22 +35,12 @@ def count_transitions(
         ended = status if second >= 0 else DEATH if event[patient] else -1
         until = second_time[patient] if second >= 0 else time[patient]
         for end in range(DEATH + 1):
-            if exits[first, end] >= 0:
-                _add_spell(counts, exits[first, end], starts, until, end == ended)
+            row = exits[first, end]
+            if row >= 0:
+                add_spell(counts[EVENTS, row], counts[EXPOSURE, row], starts, until, end == ended)
         if second >= 0:
-            _add_spell(
-                counts, later[first, status, second], starts, time[patient] - until, event[patient]
-            )
-
-
-@step
-def _add_spell(counts: Floats, row: int, starts: Floats, time: float, happened: bool) -> None:
-    for piece in range(len(starts)):
-        end = starts[piece + 1] if piece + 1 < len(starts) else math.inf
-        counts[EXPOSURE, row, piece] += max(min(time, end) - starts[piece], 0.0)
-        if time * (1 - ROUNDING) <= end:
-            counts[EVENTS, row, piece] += happened
-            return
+            row, since = later[first, status, second], time[patient] - until
+            add_spell(counts[EVENTS, row], counts[EXPOSURE, row], starts, since, event[patient])
 
 
 def regimen_means(

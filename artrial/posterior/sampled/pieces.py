@@ -1,7 +1,6 @@
 """The piecewise-exponential posterior. Given the other parameters, each hazard is gamma."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ from scipy.special import gammaln
 from artrial.base.arrays import Bools, Floats, Ints
 from artrial.base.kernels import tight_kernel
 from artrial.data.register import Register
-from artrial.data.ties import ROUNDING
 from artrial.posterior.draws import Sample, SampledPosterior
 from artrial.posterior.parameters import Parameters
 from artrial.posterior.posterior import FittedPosterior
@@ -20,6 +18,7 @@ from artrial.posterior.regression import Regression
 from artrial.posterior.sampled.counts import Counts, Points, points_for, weighted
 from artrial.posterior.sampled.gammas import hazard_draws, standard_gammas
 from artrial.posterior.sampled.importance import normalised
+from artrial.posterior.sampled.spells import add_spell
 
 #: For arms that are independent, where every point of one meets every point of another.
 INDEPENDENT_POINTS = 2048
@@ -166,9 +165,8 @@ class PiecewisePoints(SampledPosterior, FittedPosterior):
         """Each kind's multipliers of the log hazard ratios and steps, and its set of hazards."""
         regression = self._regression
         period, cell = np.divmod(np.arange((steps + 1) * regression.cells), regression.cells)
-        return np.hstack([self._ratio[cell], regression.stairs(period, steps)]), self._baseline[
-            cell
-        ]
+        design = np.hstack([self._ratio[cell], regression.stairs(period, steps)])
+        return design, self._baseline[cell]
 
 
 @tight_kernel
@@ -181,12 +179,8 @@ def _add_up(
     exposure: Floats,
     deaths: Floats,
 ) -> None:
-    """Time at risk by hazard and row, and events by hazard. A break ends its piece."""
+    """Time at risk by hazard and row, and events by hazard."""
     for patient in range(len(time)):
-        for piece in range(len(starts)):
-            hazard = baseline[patient] * len(starts) + piece
-            end = starts[piece + 1] if piece + 1 < len(starts) else math.inf
-            exposure[hazard, row[patient]] += max(min(time[patient], end) - starts[piece], 0.0)
-            if time[patient] * (1 - ROUNDING) <= end:
-                deaths[hazard] += event[patient]
-                break
+        first = baseline[patient] * len(starts)
+        at_risk = exposure[first:, row[patient]]
+        add_spell(deaths[first:], at_risk, starts, time[patient], event[patient])
