@@ -85,24 +85,27 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_PackedType)
 def _get_field(context: Any, code: Any, kind: Any, memory: Any, name: str) -> Any:
+    at = kind.plain.fields.index(name)
+    field, address = kind.plain.types[at], _field_address(context, code, kind, memory, at)
+    if not isinstance(field, numba.types.Array):
+        return _load_constant(code, address)
+    array, position = code.load(address), context.data_model_manager[field].get_field_position
+    for path in [position("data")], *([position("shape"), axis] for axis in range(field.ndim)):
+        word = _load_constant(code, cgutils.gep_inbounds(code, address, 0, *path))
+        array = code.insert_value(array, word, path)
+    return array
+
+
+def _field_address(context: Any, code: Any, kind: Any, memory: Any, at: int) -> Any:
     native = code.bitcast(memory, context.get_value_type(kind.plain).as_pointer())
-    return _load_constant(
-        code, cgutils.gep_inbounds(code, native, 0, kind.plain.fields.index(name))
-    )
+    return cgutils.gep_inbounds(code, native, 0, at)
 
 
 def _load_constant(code: Any, address: Any) -> Any:
-    """Word by word, each marked as beyond change, so that it may stay in a register."""
-    layout = address.type.pointee
-    if not isinstance(layout, ir.Aggregate):
-        word = code.load(address)
-        word.set_metadata("invariant.load", code.module.add_metadata([]))
-        return word
-    value = layout(ir.Undefined)
-    for at in range(len(layout.elements)):
-        part = _load_constant(code, cgutils.gep_inbounds(code, address, 0, at))
-        value = code.insert_value(value, part, at)
-    return value
+    """Marked as beyond change, so that it may stay in a register."""
+    word = code.load(address)
+    word.set_metadata("invariant.load", code.module.add_metadata([]))
+    return word
 
 
 @unbox(_PackedType)
@@ -117,9 +120,28 @@ def _unpack(kind: Any, holder: Any, call: Any) -> Any:
     memory = code.call(contents, [owner])
     is_there = code.gep(memory, [cgutils.intp_t(room)])
     with code.if_then(cgutils.is_null(code, code.load(is_there)), likely=False):
-        found = call.unbox(kind.plain, call.pyapi.tuple_getitem(holder, 1))
-        code.store(found.value, code.bitcast(memory, layout.as_pointer()))
-        code.store(code.zext(code.not_(found.is_error), cgutils.int8_t), is_there)
+        fields, has_failed = call.pyapi.tuple_getitem(holder, 1), cgutils.false_bit
+        for at, field in enumerate(kind.plain):
+            address = _field_address(call.context, code, kind, memory, at)
+            failure = _unpack_field(call, field, call.pyapi.tuple_getitem(fields, at), address)
+            has_failed = code.or_(has_failed, failure)
+        with code.if_then(has_failed, likely=False):
+            call.pyapi.err_set_string("PyExc_TypeError", "A field's type has changed.")
+        code.store(code.zext(code.not_(has_failed), cgutils.int8_t), is_there)
     # The address is asked for again, so that no load of a constant can be moved before its store.
     is_error = cgutils.is_null(code, code.load(is_there))
     return NativeValue(code.call(contents, [owner]), is_error=is_error)
+
+
+def _unpack_field(call: Any, kind: Any, field: Any, address: Any) -> Any:
+    """Write a field as a kernel sees it. Returns whether it was not of its type."""
+    code, context = call.builder, call.context
+    if not isinstance(kind, numba.types.Array):
+        found = call.unbox(kind, field)
+        code.store(found.value, address)
+        return found.is_error
+    status = call.pyapi.numba_array_adaptor(field, code.bitcast(address, cgutils.voidptr_t))
+    at = context.data_model_manager[kind].get_field_position("itemsize")
+    size = code.load(cgutils.gep_inbounds(code, address, 0, at))
+    expected = size.type(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+    return code.or_(cgutils.is_not_null(code, status), code.icmp_signed("!=", size, expected))

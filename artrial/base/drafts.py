@@ -1,14 +1,32 @@
-"""Optimising a tight kernel and its steps once, together.
+"""Compiling a tight kernel with no more work than it needs.
 
 Numba optimises every function three times and makes machine code for it, and does all that again
-for each caller. A step is only ever inlined, so that work is wasted but for the kernel's.
+for each caller. A step is only ever inlined, so here the kernel and its steps are optimised once,
+together. They hold no references and define no functions, which spares most of numba's passes too.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
+from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_machinery import PassManager
+
+from artrial.base.lowering import BriefLowering
+
+_PASSES = (
+    untyped_passes.TranslateByteCode,
+    untyped_passes.FixupArgs,
+    untyped_passes.IRProcessing,
+    untyped_passes.DeadBranchPrune,
+    untyped_passes.ReconstructSSA,
+    typed_passes.NopythonTypeInference,
+    typed_passes.PreLowerStripPhis,
+    typed_passes.AnnotateTypes,
+    BriefLowering,
+    typed_passes.NoPythonBackend,
+)
 
 
 class Draft(JITCodeLibrary):
@@ -41,18 +59,48 @@ class FairCopy(JITCodeLibrary):
 
 
 class Drafting(Compiler):
-    """Numba's usual pipeline, writing to a library of ours."""
+    """The pipeline of a step."""
 
     library: type[JITCodeLibrary] = Draft
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
+        self.state.typingctx = _Recalling(self.state.typingctx)
         return super().compile_extra(function)
+
+    def define_pipelines(self) -> list[PassManager]:
+        pipeline = PassManager("tight")
+        for each in _PASSES:
+            pipeline.add_pass(each)
+        pipeline.finalize()
+        return [pipeline]
 
 
 class Finishing(Drafting):
+    """The pipeline of a tight kernel."""
+
     library = FairCopy
+
+
+class _Recalling:
+    """Numba's typing, without its search through every overload at each use of an operator."""
+
+    _signatures: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, keywords: Any) -> Any:
+        resolve = self._context.resolve_function_type
+        if getattr(getattr(function, "typing_key", None), "__module__", None) != "_operator":
+            return resolve(function, args, keywords)
+        if (key := (function, *args)) not in self._signatures:
+            self._signatures[key] = resolve(function, args, keywords)
+        return self._signatures[key]
 
 
 def _set_linkage(module: Any, linkage: Linkage) -> None:

@@ -39,7 +39,7 @@ _CHECKSUM_BYTES = 32
 #: No kernel names them, but they teach numba its types, and how to make and store its code.
 _ALWAYS_DRAWN_ON = tuple(
     Path(__file__).with_name(f"{name}.py")
-    for name in ("lanes", "binding", "drafts", "kernel_cache")
+    for name in ("lanes", "binding", "drafts", "lowering", "kernel_cache")
 )
 
 

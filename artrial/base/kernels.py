@@ -11,6 +11,15 @@ from artrial.base.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_STEP: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "forceinline": True,
+    "pipeline_class": Drafting,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
 
 def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
@@ -31,20 +40,9 @@ def tight_kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a tight kernel. It is called from kernels only, and cached within them."""
-    return cast(
-        Function,
-        numba.njit(
-            _nrt=False,
-            error_model="numpy",
-            forceinline=True,
-            no_rewrites=True,
-            pipeline_class=Drafting,
-            no_cpython_wrapper=True,
-            no_cfunc_wrapper=True,
-        )(function),
-    )
+    return cast(Function, numba.njit(**_STEP)(function))
 
 
 def as_step(function: Callable[..., Any]) -> None:
     """Let kernels call a plain function, which Python can still run."""
-    register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+    register_jitable(**_STEP)(function)

@@ -12,10 +12,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from artrial.base.kernels import step
+from artrial.base.lowering import address_of, each_index
 
 WIDTH = 8
 Lanes = Any  # for annotations; numba's own type is `_LANES`
@@ -124,16 +124,9 @@ largest = _reduction(_greater)
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """Where the lanes at an index begin. A missing last index is 0."""
-    array_type, index_type = signature.args[:2]
-    index = cgutils.unpack_tuple(builder, values[1]) if _is_tuple(index_type) else [values[1]]
-    index += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(index))
-    array = context.make_array(array_type)(context, builder, values[0])
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
-    return builder.bitcast(pointer, _DOUBLES.as_pointer())
-
-
-def _is_tuple(kind: Any) -> bool:
-    return isinstance(kind, types.BaseTuple)
+    indices = each_index(builder, signature.args[1], values[1])
+    address = address_of(context, builder, signature.args[0], values[0], indices)
+    return builder.bitcast(address, _DOUBLES.as_pointer())
 
 
 @intrinsic

@@ -5,9 +5,11 @@ matters is where the present one ends, and the chance of each ending follows fro
 far. Drawing from those chances is the same as drawing sizes, and a real trial's file fixes them.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from artrial.base.arrays import Floats, Ints
+from artrial.base.binding import bind, packed
 from artrial.base.kernels import step, tight_kernel
 
 # Planes of Lottery.table, each by subgroup and arm. PLACES are those of a unit: the smallest
@@ -31,7 +33,7 @@ class Lottery(NamedTuple):
     latest: Floats
 
 
-@tight_kernel
+@step
 def deal(
     lottery: Lottery, uniform: Floats, given: Ints, arm: Ints, chance: Floats, first: int, end: int
 ) -> None:
@@ -66,6 +68,20 @@ def deal(
         if in_block:
             lottery.taken[stratum, arm[patient]] += 1
             lottery.taken[stratum, -1] += 1
+
+
+@tight_kernel
+def _deal_alone(
+    lottery: Lottery, uniform: Floats, given: Ints, arm: Ints, chance: Floats, first: int, end: int
+) -> None:
+    deal(lottery, uniform, given, arm, chance, first, end)
+
+
+def dealer(
+    lottery: Lottery, uniform: Floats, given: Ints, arm: Ints, chance: Floats
+) -> Callable[[int, int], None]:
+    """`deal` for Python to call, with the first patient and the end."""
+    return bind(_deal_alone, (packed(lottery), uniform, given, arm, chance), 0, 0)
 
 
 def draw_arm(chances: Floats, uniform: float) -> int:

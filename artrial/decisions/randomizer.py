@@ -15,7 +15,7 @@ from artrial.data.register import Register
 from artrial.data.strata import MOST_STRATA, strata_of
 from artrial.decisions import limits
 from artrial.decisions.allocation import Adaptive, Allocation, Setting, Unadaptive, strata_in
-from artrial.decisions.lottery import CHANCES, IS_OPEN, MARGINAL, PLACES, SHARES, Lottery, deal
+from artrial.decisions.lottery import CHANCES, IS_OPEN, MARGINAL, PLACES, SHARES, Lottery, dealer
 from artrial.decisions.standing import Standing
 from artrial.posterior.posterior import ArmSet, arm_set
 
@@ -153,7 +153,7 @@ class Randomizer:
             rows[-1, register.covariate_names.index(indicator)] = level == subgroup
         lottery = self._lottery(np.append(register.subgroup[:size], subgroup), rows)
         arms, room = np.append(register.arm[:size], 0), np.zeros(size + 1)
-        bind(deal, (packed(lottery), room, NOT_GIVEN, arms, room), 0, 0)(size, size + 1)
+        dealer(lottery, room, NOT_GIVEN, arms, room)(size, size + 1)
         return lottery.latest[CHANCES].copy(), lottery.latest[MARGINAL].copy()
 
     def _lottery(self, subgroup: Ints, covariates: Floats) -> Lottery:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
@@ -75,15 +74,13 @@ class RankTest(Significance):
         if self._is_plain and len(arms) == 1:
             if register is not self._register:
                 self._attach(register)
+            if self._bounds is None:
+                self._bounds = bind(score_bounds, (self._columns, self._control), 0, 0, 0.0, 0.0)
             ratio, sign = math.exp(self._sign * margin), self._sign
             least, most = self._bounds(arms[0], register.size, now, ratio)
             if (is_above := _evidence(sign * least) > bar) == (_evidence(sign * most) > bar):
                 return is_above
         return super().any_above(register, now, arms, margin, bar)
-
-    @cached_property
-    def _bounds(self) -> Any:
-        return bind(score_bounds, (self._columns, self._control), 0, 0, 0.0, 0.0)
 
     def _attach(self, register: Register) -> None:
         if len(self._no_strata) < (rows := len(register.arm)):
@@ -94,7 +91,7 @@ class RankTest(Significance):
             strata = int(stratum.max(initial=0)) + 1
         known = register.arm, register.entry, register.time, register.event, register.subgroup
         self._columns = packed(Columns(*known, stratum, self._work))
-        vars(self).pop("_bounds", None)
+        self._bounds: Any = None  # Compiled only if a prediction asks.
         fixed = self._columns, strata, *self._settings
         self._score, self._register = bind(rank_score, fixed, 0, 0, 0, 0.0, 0.0), register
 

@@ -74,7 +74,7 @@ class Protocol:
 
         self.plan = None
         if stopping and stopping.predictive:
-            from artrial.decisions.predictive import Plan
+            from artrial.decisions.future import Plan
 
             assert isinstance(self.model, OneStage) and isinstance(self.posterior, FittedPosterior)
             entries = study.accrual.time_to_expect(

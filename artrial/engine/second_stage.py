@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from artrial.base.arrays import Floats
-from artrial.base.binding import bind, packed
 from artrial.data.register import Register
 from artrial.data.structure import NONRESPONDER, RESPONDER, Structure
 from artrial.decisions.allocation import Setting, among
-from artrial.decisions.lottery import deal
+from artrial.decisions.lottery import dealer
 from artrial.decisions.monitor import select
 from artrial.decisions.randomizer import NOT_GIVEN, Policy, Randomizer
 from artrial.decisions.standing import Standing
@@ -93,8 +92,8 @@ class Stage:
     def connect(self) -> None:
         """Make `deal` ready, with the strata of the patients so far."""
         self.randomizer.read(self.register)
-        lottery, arms = packed(self.randomizer.lottery), self.register.arm
-        self.deal = bind(deal, (lottery, self.uniform, self.given, arms, self.chance), 0, 0)
+        lottery, arms = self.randomizer.lottery, self.register.arm
+        self.deal = dealer(lottery, self.uniform, self.given, arms, self.chance)
 
     def bring_up_to_date(self, whole: Register) -> None:
         rows, register = self.patients, self.register

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from artrial.base.arrays import Floats
-from artrial.base.kernels import kernel
+from artrial.base.kernels import tight_kernel
 
 ROUNDS = 10
 MULTIPLIERS = np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157)
@@ -28,7 +28,7 @@ def _high_word(_: Any, a: Any, b: Any) -> Any:
     return types.uint64(types.uint64, types.uint64), generate
 
 
-@kernel
+@tight_kernel
 def fill(key: NDArray[np.uint64], name: int, check: int, first_row: int, out: Floats) -> None:
     """Give each row the numbers, strictly between 0 and 1, of the counter (0, name, check, row)."""
     for row in range(len(out)):
