@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -70,16 +72,20 @@ class PriorEstimates(Estimates):
 
 
 def _typical_patient(patients: Patients, given: Mapping[str, float]) -> dict[str, float]:
-    for name in given:
-        if name not in patients.covariates:
-            raise SpecError(
-                "typical", f"'{name}' is not a covariate. {suggest(name, patients.covariates)}"
-            )
-    medians = {
+    """What is `given`, and else each median. A level that is given rules out its rivals."""
+    patient = {
         name: float(np.quantile(column, 0.5, method="lower"))
         for name, column in patients.covariates.items()
     }
-    return medians | dict(given)
+    for name, value in given.items():
+        if name not in patient:
+            raise SpecError("typical", f"'{name}' is not a covariate. {suggest(name, patient)}")
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise SpecError("typical", f"got {value!r} for '{name}'. Give a finite number.")
+        category, is_level, _ = name.partition("=")
+        if is_level and value:
+            patient |= {other: 0.0 for other in patient if other.startswith(f"{category}=")}
+    return patient | dict(given)
 
 
 def _subgroups(patients: Patients, typical: dict[str, float]) -> Iterator[tuple[str, Floats]]:

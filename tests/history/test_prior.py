@@ -195,3 +195,22 @@ def test_centred_priors_keep_the_fits_precision_whatever_the_origins():
     assert ours["log_rate"] == pytest.approx(theirs["log_rate"], abs=1e-3)
     ours, theirs = (each.models["isotonic_unadjusted"].intercept for each in (found, uncentred))
     assert ours.mean == pytest.approx(theirs.mean, abs=0.01)
+
+
+def test_a_typical_patient_has_one_level_of_a_category():
+    rng = np.random.default_rng(0)
+    risk = rng.choice(3, 300, p=[0.2, 0.6, 0.2])
+    history = pd.DataFrame(
+        {"time": rng.exponential(0.5**risk), "event": 1, "risk": np.array(list("abc"))[risk]}
+    )
+    found = fit(history, covariates=["risk"], typical={"risk=c": 1})
+    rate, _, effect = (row.estimate for row in found.rows[:3])
+    assert found.models["weibull_unadjusted"].log_rate.mean == pytest.approx(
+        rate + effect, abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, "sixty"])
+def test_a_typical_value_is_a_finite_number(value):
+    with pytest.raises(artrial.InputError, match="typical: got .* for 'age'"):
+        fit(typical={"age": value})
