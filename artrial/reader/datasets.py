@@ -40,6 +40,8 @@ def dataset_table(
             labels={text(code): text(word) for code, word in labels.items()},
         )
         column = pd.Series(list(map(text, cells)) if found["undecoded"] else cells)
+        if found["types"].get(name) == "float":  # Stata's single precision, and its default.
+            column = column.astype("float32")
         return by_format(column, traits, form, found["formats"].get(name))
 
     names = [text(name) for name in found["columns"]]

@@ -77,6 +77,7 @@ def _decoded_dataset(path: str, form: str, encoding: str | None, most_rows: int)
         "columns": columns,
         "labels": about.variable_value_labels,
         "formats": about.original_variable_types,
+        "types": about.readstat_variable_types,
         "titles": about.column_names_to_labels,
     }
 

@@ -13,10 +13,8 @@ import pandas as pd
 from artrial.base.arrays import Bools
 from artrial.base.errors import InputError, suggest
 from artrial.reader.column import Column
-from artrial.reader.spelling import label, label_key, name_key
-from artrial.reader.traits import Traits, Variable, labelled
-
-__all__ = ["Table", "label", "label_key", "typed_table"]
+from artrial.reader.spelling import label, name_key
+from artrial.reader.traits import Traits, Variable, in_double_precision, labelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +79,8 @@ def typed_table(
     for at, (cells, traits) in variables.items():
         if cells.dtype.kind == "m":
             cells, traits = cells / np.timedelta64(1, "D"), replace(traits, unit="days")
+        elif cells.dtype.kind == "f" and cells.dtype.itemsize == 4:
+            cells = in_double_precision(cells)
         columns[at], declared[at] = labelled(cells, traits.labels).reset_index(drop=True), traits
     frame = pd.DataFrame(columns, index=range(len(index))).set_axis(index)
     return Table(source, list(map(label, names)), frame, traits=declared)

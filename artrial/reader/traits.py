@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 SECOND = 1 / 86_400  #: in days
@@ -31,6 +32,13 @@ def labelled(cells: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
         return cells
     order = dict.fromkeys(labels[code] for code in sorted(cells.dropna().unique()))
     return cells.map(labels).astype(pd.CategoricalDtype(list(order)))
+
+
+def in_double_precision(cells: pd.Series) -> pd.Series:
+    """Single-precision numbers as they were typed: 2.2, and not the later time 2.2000000477."""
+    distinct, codes = np.unique(cells.to_numpy(np.float32, na_value=np.nan), return_inverse=True)
+    typed = np.where(distinct == distinct.round(), distinct, distinct.astype(str).astype(float))
+    return pd.Series(typed[codes], cells.index)
 
 
 def moments(counts: pd.Series, origin: datetime, step: timedelta) -> pd.Series:
