@@ -7,7 +7,7 @@ from artrial.base.errors import InputError, listing, note, suggest
 from artrial.reader.column import Column
 from artrial.reader.indicators import FLAGS, YES_NO, read_flags
 from artrial.reader.layout import Layout, quoted
-from artrial.reader.numerals import is_number, read_numbers
+from artrial.reader.numerals import is_number, read_measurements
 from artrial.reader.spelling import label_key, name_key
 from artrial.reader.table import Table
 
@@ -55,14 +55,7 @@ def code_covariates(
 def _numbers(column: Column, name: str, layout: Layout, of_study: bool) -> Floats:
     way = "give effects to its levels, as in" if of_study else "give --reference"
     remedy = f"If the column holds categories, {way} {quoted(f'{name}=LEVEL')}."
-    numbers = read_numbers(column, layout.decimal, remedy)
-    if odd := [code for code in column.codebook if code in column.keys]:
-        note(
-            f"{column}: is read as numbers, though {odd[0]} is labelled "
-            f"'{column.codebook[odd[0]]}'. If that marks a missing value, give "
-            f"--missing {quoted(f'{column.name}={odd[0]}')}."
-        )
-    return numbers
+    return read_measurements(column, layout.decimal, remedy)
 
 
 def _says_yes_or_no(column: Column) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from artrial.base.arrays import Floats
+from artrial.base.errors import note
 from artrial.reader.column import Column
 from artrial.reader.dates import holds_dates
 from artrial.reader.layout import quoted
@@ -65,6 +66,18 @@ def read_numbers(column: Column, decimal: str | None, remedy: str = "") -> Float
             remedies = remedy if holds_dates(column) and remedy else f"{usual} {remedy}"
             column.refuse(unread, f"is not a number. {remedies}".strip())
     column.refuse(np.isinf(numbers), "is not a finite number.")
+    return numbers
+
+
+def read_measurements(column: Column, decimal: str | None, remedy: str = "") -> Floats:
+    """As `read_numbers`, with a note if one has a label, as 999 may have "Unknown"."""
+    numbers = read_numbers(column, decimal, remedy)
+    if odd := [code for code in column.codebook if code in column.keys]:
+        note(
+            f"{column}: is read as numbers, though {odd[0]} is labelled "
+            f"'{column.codebook[odd[0]]}'. If that marks a missing value, give "
+            f"--missing {quoted(f'{column.name}={odd[0]}')}."
+        )
     return numbers
 
 

@@ -27,8 +27,6 @@ from artrial.reader.table import Table
 from artrial.reader.times import Moment, Timeline, check_unit
 from artrial.reader.truncation import note_late_entry
 
-__all__ = ["read_covariates", "read_patients"]
-
 _NEEDS = ("arm", "id", "entry", "second_arm", "second_time", "reported", "optional_arm")
 
 
@@ -99,7 +97,7 @@ def read_patients(
     found.take("entry", lambda _: timeline.entry)
     found.take("probability", lambda column: _probabilities(column, layout))
     if "reported" in needed and name_of(table, layout, "reported"):
-        found.fields["reported"] = _reported(column_of(table, layout, "reported"), timeline)
+        found.fields["reported"] = timeline.reported(column_of(table, layout, "reported"))
     arm = found.take("arm", lambda column: _positions(column, arms))
     second_arm = _take_second_stage(found, timeline) if "second_arm" in needed else None
     _refuse_repeated_ids(table, layout)
@@ -255,12 +253,6 @@ def _probabilities(column: Column, layout: Layout) -> Floats:
     values = read_numbers(column, layout.decimal)
     column.refuse((values <= 0) | (values > 1), "is not a probability above 0 and at most 1.")
     return values
-
-
-def _reported(column: Column, timeline: Timeline) -> Floats:
-    times = timeline.later_time(column)
-    column.refuse(times < timeline.time * (1 - 1e-9), "is before the event that it reports.")
-    return times
 
 
 def _refuse_repeated_ids(table: Table, layout: Layout) -> None:

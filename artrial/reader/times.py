@@ -9,18 +9,18 @@ import numpy as np
 
 from artrial.base.arrays import Bools, Floats
 from artrial.base.errors import InputError, note, suggest
+from artrial.data.ties import ROUNDING, earliest
 from artrial.data.units import DAYS
 from artrial.reader.column import Column
 from artrial.reader.dates import ambiguity, holds_dates, read_dates, readings
 from artrial.reader.layout import Layout
-from artrial.reader.numerals import number, read_numbers
+from artrial.reader.numerals import number, read_measurements
 from artrial.reader.roles import column_of, is_adam, name_of
 from artrial.reader.table import Table
 from artrial.reader.units import FIRST_DAY_NUMBER, file_unit, named_unit
 
 Moment = float | str | date
 
-_TOLERANCE = 1e-9
 _FURTHEST_YEARS = 10
 _LAST_DAY_NUMBER = 100_000
 
@@ -47,7 +47,7 @@ def read_as_of(as_of: Moment, layout: Layout, dated: bool) -> float:
 
 def is_beyond(moments: Floats, as_of: float) -> Bools:
     """Where moments lie after `as_of` by more than rounding could explain."""
-    return moments - as_of > _TOLERANCE * np.maximum(np.abs(moments), abs(as_of))
+    return moments - as_of > ROUNDING * np.maximum(np.abs(moments), abs(as_of))
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +113,16 @@ class Timeline:
     def later_time(self, column: Column) -> Floats:
         return self._since_entry(column) if holds_dates(column) else self._durations(column)
 
+    def reported(self, column: Column) -> Floats:
+        """When each outcome became known. A date on the day of the event is not before it."""
+        times = self.later_time(column)
+        rest_of_day: Floats | float = 0.0
+        if holds_dates(column) and self._days_run_to_midnight:
+            rest_of_day = (self._dates(column)[1] % 1 == 0) / self._days_in_unit
+        is_early = times + rest_of_day < earliest(self.time)
+        column.refuse(is_early, "is before the event that it reports.")
+        return np.maximum(times, self.time)
+
     def as_of(self, moment: Moment) -> float:
         """The as-of moment on the scale of `entry`. Nothing in the table may lie beyond it."""
         entered = name_of(self.table, self.layout, "entry") is not None
@@ -136,19 +146,18 @@ class Timeline:
 
     def _as_of_day(self, moment: Moment) -> float:
         day = read_as_of(moment, self.layout, dated=True)
-        # ADaM counts the day of entry as day 1, so it counts the as-of day in full as well.
-        runs_to_midnight = is_adam(self.table, self.layout) or self._has_times_of_day
-        if not (runs_to_midnight and day.is_integer()):
+        if not (self._days_run_to_midnight and day.is_integer()):
             return day
         self.entry_column.refuse(self._entry_days >= day + 1, f"is after --as-of {moment}.")
         return day + 1
 
     @property
-    def _has_times_of_day(self) -> bool:
-        return any((days % 1 > 0).any() for days in self._days)
+    def _days_run_to_midnight(self) -> bool:
+        """Beside times of day they do, and in ADaM, which counts the day of entry as day 1."""
+        return is_adam(self.table, self.layout) or any((days % 1 > 0).any() for days in self._days)
 
     def _durations(self, column: Column, remedy: str = "") -> Floats:
-        times = read_numbers(column, self.layout.decimal, remedy)
+        times = read_measurements(column, self.layout.decimal, remedy)
         column.refuse(times < 0, "is negative, but times count from the patient's entry.")
         if column is self.time_column and not column.traits.unit:
             self._note_belied_name(column, self._file_unit)
@@ -171,7 +180,7 @@ class Timeline:
             # A date with no time of day does not precede an entry on that same day.
             spans = np.where(end == np.floor(start), 0.0, end - start) / self._days_in_unit
         else:
-            end, unit = read_numbers(column, self.layout.decimal), self._own_unit(column)
+            end, unit = read_measurements(column, self.layout.decimal), self._own_unit(column)
             if unit == self._entry_unit:  # Subtracting first keeps equal spans equal.
                 spans = (end - self._entry_numbers) * self._conversion(unit)
             else:
@@ -181,7 +190,7 @@ class Timeline:
 
     @cached_property
     def _entry_numbers(self) -> Floats:
-        entry = read_numbers(self.entry_column, self.layout.decimal)
+        entry = read_measurements(self.entry_column, self.layout.decimal)
         unit = self._entry_unit or self.study_unit
         if unit is not None:
             remedy = "Write the column as dates, like 2024-03-31"

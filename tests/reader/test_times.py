@@ -146,3 +146,20 @@ def test_a_column_of_death_dates_is_not_taken_for_last_contact():
     frame = pd.DataFrame({"arm": "A", "entry": "2024-01-01", "last_contact": ends})
     with pytest.raises(InputError, match="all 3 patients with no event"):
         read_patients(frame.assign(event=[1, 1, 1, 0, 0, 0]))
+
+
+@pytest.mark.parametrize(
+    ("columns", "days"),
+    [
+        ({"STARTDT": ["2024-01-01"], "ADT": "2024-01-10", "AVAL": 10}, 10),
+        ({"entry": ["2024-01-01 06:00"], "last_contact": "2024-01-10 18:00"}, 9.5),
+    ],
+)
+def test_an_event_may_be_reported_on_its_own_day(columns, days):
+    def reported(moment):
+        return read(columns | {"reported": moment}, needs=["reported"]).reported.tolist()
+
+    assert reported("2024-01-10") == [days]
+    for early in ("2024-01-09", "2024-01-09 23:00"):
+        with pytest.raises(InputError, match="before the event that it reports"):
+            reported(early)

@@ -148,3 +148,27 @@ def test_each_text_of_a_transport_file_is_decoded_alone(tmp_path, write, notes):
     assert (read_patients(path).arms, notes) == (("Thérapie",), [])
     assert read_patients(path, Layout(arm="why")).arms == ("Doctor’s",)
     assert "Windows-1252" in notes[0]
+
+
+@pytest.mark.parametrize("kind", ["float32", "Float32", "parquet", "stata"])
+def test_single_precision_numbers_are_read_as_they_were_typed(tmp_path, kind):
+    """Stata's default type holds 2.2 as 2.2000000477, which would be later than 2.2."""
+    typed = {"time": [2.2, 0.1, None], "id": [123456792, 2, 3]}
+    data = pd.DataFrame(typed, dtype=kind if "32" in kind else "float32").assign(arm="A", event=1)
+    if "32" not in kind:
+        path = tmp_path / ("trial.dta" if kind == "stata" else "trial.parquet")
+        getattr(data, f"to_{kind}")(path)
+        data = path
+    patients = read_patients(data)
+    assert (patients.time.tolist(), patients.id.tolist()) == ([2.2, 0.1], ["123456792", "2"])
+
+
+@pytest.mark.parametrize("name", ["time", "entry"])
+def test_a_labelled_number_among_times_is_noted(labelled, notes, name):
+    labelled(
+        {},
+        {"needs": ["entry"]},
+        event={1: None, 0: None},
+        **{"entry": {0: None, 1: None}, name: {6: None, 999: "Unknown"}},
+    )
+    assert any(f"--missing {name}=999" in note for note in notes)
