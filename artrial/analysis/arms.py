@@ -1,5 +1,7 @@
 """Finding the arms that a user names, and the columns that an analysis can do without."""
 
+from collections.abc import Sequence
+
 from artrial.base.errors import InputError, suggest
 from artrial.data.patients import Patients
 from artrial.reader.files import Source
@@ -18,10 +20,14 @@ def roles_present(data: Source | Patients, layout: Layout | None, *roles: str) -
 
 
 def arm_named(patients: Patients, name: object, option: str) -> str:
-    """The arm as `patients` spell it. A number stands for its text, and case does not matter."""
-    if name in patients.arms:
+    """The arm as `patients` spell it."""
+    if (arm := spelled_as(name, patients.arms)) is None:
+        raise InputError(f"{option}: '{name}' is not an arm. {suggest(name, patients.arms)}")
+    return arm
+
+
+def spelled_as(name: object, known: Sequence[str]) -> str | None:
+    """The known name that is meant. A number stands for its text, and case does not matter."""
+    if name in known:
         return str(name)
-    for arm in patients.arms:
-        if label_key(arm) == label_key(name):
-            return arm
-    raise InputError(f"{option}: '{name}' is not an arm. {suggest(name, patients.arms)}")
+    return next((own for own in known if label_key(own) == label_key(name)), None)

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
+from artrial.analysis.arms import spelled_as
 from artrial.analysis.smart.final import (
     ResidualLife,
     Smart,
     estimate_residual_life,
     estimate_survival,
 )
-from artrial.analysis.smart.methods import NEED_SECOND_TIMES, TAKE_COVARIATES, USUAL_RESIDUAL_LIFE
+from artrial.analysis.smart.methods import (
+    NEED_SECOND_TIMES,
+    TAKE_COVARIATES,
+    USUAL_RESIDUAL_LIFE,
+    HazardTest,
+)
 from artrial.analysis.smart.permutation import permutation_obstacle
 from artrial.analysis.smart.reading import ReadTrial, read_regimens
-from artrial.analysis.smart.regimens import Regimen, cohorts_of
+from artrial.analysis.smart.regimens import Regimen, are_timed, cohorts_of
 from artrial.analysis.smart.restriction import safe_limit
 from artrial.analysis.smart.results import RegimenEstimates
 from artrial.base.arguments import listed, require_seed
@@ -28,13 +34,7 @@ if TYPE_CHECKING:
 
 _USUAL_METHODS = ("naive", "ipmw", "pa", "ldt", "ipcwle", "rale", "wrse")
 _USUALLY_COMPARED = ("pa", "wrse")
-_USUAL_TESTS = (
-    "permutation",
-    "logrank",
-    "robust_logrank",
-    "weighted_cox",
-    "cumulative_hazard_ratio",
-)
+_USUAL_TESTS = get_args(HazardTest)
 _PERMUTATIONS = 999
 #: A larger trial is permuted only on request: it would take many seconds, to little purpose.
 _MOST_PERMUTED = 1000
@@ -51,7 +51,7 @@ def analyze_smart(
     tests: Sequence[str] | None = None,
     covariates: Sequence[str] = (),
     weighted: bool = False,
-    versus: str | None = None,
+    versus: str | int | None = None,
     ties: Literal["efron", "breslow"] = "efron",
     permutations: int | None = None,
     seed: int = 0,
@@ -120,7 +120,7 @@ def analyze_smart(
         adjust_for=adjust_for,
     )
     regimens, notes = trial.regimens, trial.notes
-    untimed = any(regimen.cohort.second_time is None for regimen in regimens)
+    untimed = not are_timed(regimens)
     usual = (_USUAL_METHODS if methods is None else ()) + (_USUAL_TESTS if tests is None else ())
     left_out = [name for name in usual if untimed and name in NEED_SECOND_TIMES]
     if left_out:
@@ -157,7 +157,7 @@ def analyze_smart(
         plan = plan.with_changes(at=[float(f"{reach * part:.2g}") for part in (0.25, 0.5, 0.75)])
         notes.append("Survival is given at three times within follow-up. Set at to choose them.")
     compared = _USUALLY_COMPARED if methods is None else plan.methods
-    found = estimate_survival(plan, regimens, _checked(versus, regimens), compared, seed)
+    found = estimate_survival(plan, regimens, _reference(versus, regimens), compared, seed)
     return _announced(found, trial)
 
 
@@ -172,7 +172,7 @@ def analyze_residual_life(
     bootstrap: int | None = None,
     seed: int = 0,
     weighted: bool = False,
-    versus: str | None = None,
+    versus: str | int | None = None,
     confidence_level: float = 0.95,
     workers: int | None = None,
     scheduler: Any = None,
@@ -225,7 +225,7 @@ def analyze_residual_life(
     if max(plan.percentiles) < 1:
         trial.notes.append("Percentiles run from 0 to 100. For the median, give 50.")
     pool = {"workers": workers, "scheduler": scheduler, "progress": progress}
-    versus = _checked(versus, trial.regimens)
+    versus = _reference(versus, trial.regimens)
     return _announced(estimate_residual_life(plan, trial.regimens, versus, seed, **pool), trial)
 
 
@@ -268,10 +268,12 @@ def _well_followed(regimens: Sequence[Regimen]) -> float:
     )
 
 
-def _checked(versus: str | None, regimens: Sequence[Regimen]) -> str | None:
+def _reference(versus: str | int | None, regimens: Sequence[Regimen]) -> str | None:
+    if versus is None:
+        return None
     known = [*(item.name for item in regimens), *(item.arm for item in cohorts_of(regimens))]
-    if versus is not None and versus not in known:
+    if (reference := spelled_as(versus, known)) is None:
         raise SpecError(
             "versus", f"'{versus}' is no regimen or first arm. {suggest(versus, known)}"
         )
-    return versus
+    return reference

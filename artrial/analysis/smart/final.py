@@ -21,7 +21,7 @@ from artrial.analysis.smart.methods import (
     check_second_times,
 )
 from artrial.analysis.smart.permutation import permutation_obstacle, permutation_rows
-from artrial.analysis.smart.regimens import Regimen, caveats, find_regimens
+from artrial.analysis.smart.regimens import Regimen, are_timed, caveats, find_regimens
 from artrial.analysis.smart.residual_life import residual_life_rows
 from artrial.analysis.smart.results import RegimenEstimates
 from artrial.analysis.smart.survival import survival_rows
@@ -100,7 +100,7 @@ class Smart(_TwoStage):
         return tuple(dict.fromkeys(self.covariates + self.adjust_for))
 
     def describe(self) -> str:
-        return self._in_words("survival of each regimen", (*self.methods, *self.tests))
+        return self._in_words("survival of each regimen", (*_estimators(self), *self.tests))
 
 
 class ResidualLife(_TwoStage):
@@ -141,7 +141,7 @@ def estimate_survival(
 
     With `curtail`, permutations stop once their test can no longer reject.
     """
-    methods = plan.methods if plan.at or plan.horizon else ()
+    methods = _estimators(plan)
     check_second_times(regimens, (*methods, *plan.tests))
     found = survival_rows(
         regimens,
@@ -160,6 +160,11 @@ def estimate_survival(
     if any(row.p_value >= 0 and row.method != "permutation" for row in rows):
         notes += _few_deaths(regimens)
     return replace(found, rows=rows, notes=list(dict.fromkeys(notes)))
+
+
+def _estimators(plan: Smart) -> tuple[str, ...]:
+    """A plan with neither times nor a horizon is of tests alone."""
+    return plan.methods if plan.at or plan.horizon else ()
 
 
 def _test_rows(
@@ -188,7 +193,7 @@ def _few_deaths(regimens: Sequence[Regimen]) -> list[str]:
     if (deaths := thinnest.effective_deaths()) >= FEWEST_DEATHS_FOR_TESTS:
         return []
     remedy = "Go by the permutation test."
-    if permutation_obstacle(regimens):
+    if permutation_obstacle(regimens) or not are_timed(regimens):
         remedy = "Simulate the design to find their true level."
     return [
         f"{thinnest.name} has only {int(deaths)} effective deaths. With under"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from artrial.analysis.smart.regimens import Regimen
+from artrial.analysis.smart.regimens import Regimen, are_timed
 from artrial.base.errors import SpecError, listing
 
 SurvivalMethod = Literal[
@@ -29,7 +29,7 @@ USUAL_RESIDUAL_LIFE: tuple[ResidualLifeMethod, ...] = ("inversion", "ldt", "sand
 def check_second_times(regimens: Sequence[Regimen], methods: Sequence[str]) -> None:
     """Refuse methods that need the times of second randomization, if the data lack them."""
     needy = [method for method in methods if method in NEED_SECOND_TIMES]
-    if needy and any(regimen.cohort.second_time is None for regimen in regimens):
+    if needy and not are_timed(regimens):
         raise SpecError(
             "second_time",
             f"the time of every second randomization is needed for {listing(needy)}. "

@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from artrial.analysis.arms import roles_present
+from artrial.analysis.smart.chances import (
+    doubts_of_chances,
+    with_design_chances,
+    with_observed_fractions,
+)
 from artrial.analysis.smart.offers import CHANCE_SLACK, offers, strata
 from artrial.analysis.smart.regimens import Regimen, find_regimens
-from artrial.base.errors import SpecError, listing, suggest
+from artrial.base.errors import SpecError, listing
 from artrial.data.patients import Patients
 from artrial.data.ties import latest
 from artrial.reader.files import Source
 from artrial.reader.layout import Layout, as_layout
 from artrial.reader.reading import read_patients
-from artrial.reader.spelling import label, label_key
 
 _MOST_DROPPED = 0.05
 
@@ -64,12 +67,12 @@ def read_regimens(
 
     if isinstance(second_probability, Mapping):
         recorded = patients.second_probability
-        patients = _with_design_chances(patients, second_probability)
+        patients = with_design_chances(patients, second_probability)
         used = np.asarray(patients.second_probability)
         if recorded is not None and (abs(recorded - used) > CHANCE_SLACK).any():
             notes.append("The second-stage probabilities given replace other ones in the data.")
     elif patients.second_probability is None and patients.second_arms:
-        patients = _with_observed_fractions(patients)
+        patients = with_observed_fractions(patients)
         notes.append(
             "No second-stage probabilities were given, so the observed fractions in each first "
             "arm are used. Standard errors treat them as known."
@@ -79,7 +82,7 @@ def read_regimens(
         for names in (covariates, adjust_for)
     )
     regimens = find_regimens(patients, weighted=weighted, covariates=predictors, baseline=baseline)
-    notes += _differing_offers(patients)
+    notes += [*doubts_of_chances(patients), *_differing_offers(patients)]
     return ReadTrial(regimens, notes, patients, baseline, records_chances)
 
 
@@ -132,58 +135,6 @@ def _differing_offers(patients: Patients) -> list[str]:
     return [f"The second arms are taken to differ by first arm: {'; '.join(words)}."]
 
 
-def _randomizations(patients: Patients) -> list[np.ndarray]:
-    """The rows of the patients who met each second randomization, by first arm and response."""
-    stratum = strata(patients)
-    groups = np.where(stratum < 0, -1, 2 * patients.arm + stratum)
-    return [np.flatnonzero(groups == group) for group in np.unique(groups[groups >= 0])]
-
-
-def _with_observed_fractions(patients: Patients) -> Patients:
-    assert patients.second_arm is not None
-    chances = np.full(len(patients), np.nan)
-    for rows in _randomizations(patients):
-        received = patients.second_arm[rows]
-        chances[rows] = np.bincount(received)[received] / len(rows)
-    return replace(patients, second_probability=chances)
-
-
-def _with_design_chances(patients: Patients, given: Mapping[str, float]) -> Patients:
-    assert patients.second_arm is not None
-    for name, chance in given.items():
-        if not (isinstance(chance, Real) and 0 < chance <= 1):
-            raise SpecError(
-                "second_probability",
-                f"got {chance!r} for '{name}'. Give a number above 0 and at most 1.",
-            )
-    by_key = {label_key(name): float(chance) for name, chance in given.items()}
-    seen = [label_key(name) for name in patients.second_arms]
-    unseen = [label(name) for name in given if label_key(name) not in seen]
-    if missing := [name for name in patients.second_arms if label_key(name) not in by_key]:
-        remedy = (
-            f"'{unseen[0]}' is not one. {suggest(unseen[0], patients.second_arms)}"
-            if unseen
-            else "Give it one; or, if it is a filler code, say who was re-randomized."
-        )
-        raise SpecError(
-            "second_probability", f"the second arm '{missing[0]}' has no probability. {remedy}"
-        )
-    names = (*patients.second_arms, *unseen)
-    chances = np.array([by_key[label_key(name)] for name in names])
-    rivals = [np.unique(patients.second_arm[rows]) for rows in _randomizations(patients)]
-    wrong = [arms for arms in rivals if chances[arms].sum() > 1 + CHANCE_SLACK]
-    if chances.sum() < 1 - CHANCE_SLACK:
-        wrong.append(np.arange(len(names)))
-    if wrong:
-        raise SpecError(
-            "second_probability",
-            f"the chances of {listing(names[at] for at in wrong[0])} sum to "
-            f"{chances[wrong[0]].sum():g}. Those of one randomization must sum to 1.",
-        )
-    own = np.append(chances, np.nan)[patients.second_arm]
-    return replace(patients, second_arms=names, second_probability=own)
-
-
 def _remarks(patients: Patients, layout: Layout, weighted: bool) -> list[str]:
     notes, rerandomized = [], strata(patients) >= 0
     if patients.second_arm is None:
@@ -198,6 +149,12 @@ def _remarks(patients: Patients, layout: Layout, weighted: bool) -> list[str]:
             "Every patient has a second arm. If some hold only a filler code, the estimates are "
             "wrong: set rerandomized to the column that says who was re-randomized."
         )
+    else:
+        notes += [
+            f"Nobody in arm {patients.arms[arm]} was re-randomized, so each of its regimens is "
+            "that arm alone, and says nothing of the second arm in its name."
+            for arm in np.setdiff1d(patients.arm, patients.arm[rerandomized])
+        ]
     if patients.second_time is not None and (
         late := np.count_nonzero(rerandomized & (patients.second_time > latest(patients.time)))
     ):

@@ -100,6 +100,11 @@ def cohorts_of(regimens: Sequence[Regimen]) -> list[Cohort]:
     return list(dict.fromkeys(regimen.cohort for regimen in regimens))
 
 
+def are_timed(regimens: Sequence[Regimen]) -> bool:
+    """Whether the data hold the times of second randomization."""
+    return all(regimen.cohort.second_time is not None for regimen in regimens)
+
+
 def moved(regimens: Sequence[Regimen], cohorts: dict[Cohort, Cohort]) -> list[Regimen]:
     """The same regimens in changed cohorts."""
     return [replace(regimen, cohort=cohorts[regimen.cohort]) for regimen in regimens]
@@ -134,7 +139,7 @@ def _cohort(
     own = patients.take(rows[patients.time[rows].argsort()])
     stratum = strata(own)
     second_time = None
-    if has_second_times(patients):
+    if _has_second_times(patients):
         second_time = np.full(len(own), np.nan) if own.second_time is None else own.second_time
         stratum = np.where(second_time > own.time, -1, stratum)
     probability = np.ones(len(own))
@@ -161,7 +166,7 @@ def _cohort(
     )
 
 
-def has_second_times(patients: Patients) -> bool:
+def _has_second_times(patients: Patients) -> bool:
     """Whether the time of every second randomization is known."""
     rerandomized = strata(patients) >= 0
     if patients.second_time is None:

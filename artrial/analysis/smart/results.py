@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from artrial.analysis.smart.curves import log_log_interval, pa_curve, wrse_curve
 from artrial.analysis.smart.inverse_weighted import case_weights
 from artrial.analysis.smart.percentiles import crossing_times, survival_curve
-from artrial.analysis.smart.regimens import Regimen, on_grids
+from artrial.analysis.smart.regimens import Regimen, are_timed, on_grids
 from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, SpecError, suggest
 from artrial.data.estimates import Estimate, Estimates, normal_quantile
@@ -103,7 +103,7 @@ class RegimenEstimates(Estimates):
         """The regimens that have a curve by this method, each with the time at which it ends."""
         if method not in ("pa", "wrse"):
             raise SpecError("method", f"'{method}' has no curve. {suggest(method, ('pa', 'wrse'))}")
-        if method == "wrse" and any(item.cohort.second_time is None for item in self._regimens):
+        if method == "wrse" and not are_timed(self._regimens):
             raise InputError("wrse needs the times of second randomization. Give them, or use pa.")
         used = self._regimens if method == "wrse" else self._restricted
         return [

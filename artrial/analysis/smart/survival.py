@@ -51,6 +51,8 @@ def survival_rows(
     if UNRESTRICTED.issuperset(methods):
         notes = []
     notes += _covariates_unused(restricted)
+    if "wrse" in methods:
+        notes += _carried_forward(regimens, max(asked))
     z = normal_quantile(confidence_level)
     comparer = Comparer(regimens, reference, confidence_level)
     rows, comparisons, covariances = [], [], {}
@@ -136,6 +138,21 @@ def _covariates_unused(regimens: Sequence[Regimen]) -> list[str]:
                     "complete cases, which is too few to use the covariates."
                 )
     return notes
+
+
+def _carried_forward(regimens: Sequence[Regimen], last_asked: float) -> list[str]:
+    """exp(−Λ) never reaches 0, even once the last patient at risk has died."""
+    ends = {
+        regimen.name: regimen.cohort.time[regimen.weight > 0].max()
+        for regimen in regimens
+        if not regimen.problem and math.isinf(regimen.known_until)
+    }
+    return [
+        f"The last patient of {name} died at {end:g}, but wrse stays above 0, so its survival and "
+        "mean beyond then are too high. Use pa, or an earlier time."
+        for name, end in ends.items()
+        if last_asked > latest(end)
+    ]
 
 
 def _out_of_range(rows: Sequence[Estimate]) -> list[str]:

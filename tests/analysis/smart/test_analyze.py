@@ -300,3 +300,44 @@ def test_loading_a_designs_analyses_imports_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert {"pandas", "scipy", "numba"}.isdisjoint(loaded.stdout.split())
+
+
+def test_versus_takes_any_spelling_of_a_name(trial):
+    patients = replace(trial(1), arms=("1", "2"))
+    for given, first in ((2, "2/B1"), ("2/b2", "2/B2")):
+        found = analyze_smart(patients, at=[1], methods=["pa"], tests=[], versus=given)
+        assert found.find(quantity="survival_difference", group=f"1/B1 vs {first}")
+
+
+@pytest.mark.parametrize(("chance", "total"), [(1 / 3, "0.667"), (2 / 3, "1.33"), (None, None)])
+def test_a_column_with_the_chance_of_one_second_arm_for_all_is_noticed(trial, chance, total):
+    frame = trial(1).to_frame()
+    frame = frame if chance is None else frame.assign(second_probability=chance)
+    found = analyze_smart(frame, at=[1], methods=["pa"], tests=[])
+    assert said(found, f"chances of B1, B2 sum to {total or ''}") == bool(total)
+
+
+def test_a_first_arm_in_which_nobody_was_rerandomized_is_pointed_out(trial):
+    frame = trial(1).to_frame()
+    frame.loc[frame.arm == "A2", "second_arm"] = None
+    assert said(analyze_smart(frame, at=[1], tests=[]), "Nobody in arm A2 was re-randomized")
+    assert not said(analyze_smart(trial(1), at=[1], tests=[]), "Nobody in arm")
+
+
+def test_wrse_beyond_the_last_death_is_said_to_be_too_high():
+    frame = pd.DataFrame({"arm": "A", "time": [1, 2, 3], "event": 1, "second_arm": None})
+    for horizon, is_carried in ((3, False), (30, True)):
+        found = analyze_smart(frame, at=[1], horizon=horizon, methods=["wrse"], tests=[])
+        assert said(found, "wrse stays above 0") == is_carried
+
+
+def test_no_note_sends_the_user_to_a_test_that_the_data_do_not_allow(trial):
+    fixed = replace(trial(1, 60), probability=None)
+    assert said(analyze_smart(fixed, at=[1], tests=[]), "Go by the permutation test")
+    untimed = analyze_smart(replace(fixed, second_time=None), at=[1])
+    assert said(untimed, "too often") and not said(untimed, "Go by the permutation test")
+
+
+def test_a_description_names_only_what_is_run():
+    assert "wrse" not in Smart(tests=["logrank"]).describe()
+    assert "(wrse, logrank)" in Smart(at=[1], tests=["logrank"]).describe()
