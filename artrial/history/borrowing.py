@@ -19,7 +19,8 @@ from artrial.history.centre import Centre, centre_of
 from artrial.history.hierarchy import Guess, Hierarchy, Rows, fit_hierarchy
 from artrial.history.matched_priors import Inflation, normal, repeating
 from artrial.history.mixtures import fit_mixture, robust, worth
-from artrial.history.results import PriorEstimates, Shown
+from artrial.history.results import PriorEstimates
+from artrial.history.shown import Shown
 from artrial.history.studies import Counts
 from artrial.history.table import PriorTable
 from artrial.history.weibull import VAGUE, WeibullFit, fit_weibull, note_deaths_at_zero, vague_model
@@ -139,50 +140,20 @@ def borrow_survival(
     centre = centre_of(patients, pooled)
     fit = _fit_weibulls(patients, pooled, centre, scale, seed)
     predicted, mixed = fit.new_study(seed), Mixed(borrowing, "events")
-    *betas, log_shape = fit.shared.T
-
-    def since_centre(time: float) -> Floats:
-        return np.exp(log_shape) * math.log(time / centre.time)
-
-    def by_arm(model: str, intercepts: Floats) -> dict[str, Any]:
-        return mixed.by_arm(model, intercepts, _worth_one_event(intercepts))
-
-    effects = dict(zip(patients.covariates, betas, strict=True))
-    terms: dict[str, Any] = {
-        "effects": {name: _inflated(at, inflation.inflate_effects) for name, at in effects.items()},
-        "centre": centre.covariates,
-    }
-    weibull = WeibullModel(
-        log_rate=by_arm("weibull", predicted),
-        log_shape=_inflated(log_shape, inflation.inflate_shape),
-        reference_time=centre.time,
-        **terms,
-    )
+    weibull, isotonic = _survival_models(fit, predicted, centre, shown.window, inflation, mixed)
     models: dict[str, SurvivalModel] = {"weibull": weibull}
-    if shown.window is not None:
-        intercept = by_arm("isotonic", predicted + since_centre(shown.window))
-        models["isotonic"] = IsotonicModel(window=shown.window, intercept=intercept, **terms)
+    if isotonic is not None:
+        models["isotonic"] = isotonic
 
     own = weibull.with_changes(log_rate=weibull.log_rate[borrowing.control])
-    table = PriorTable(list(effects), shown.subgroups, shown.time, level)
+    table = PriorTable(list(patients.covariates), shown.subgroups, shown.time, level)
     rows = [
-        summarised(
-            Estimate("survival", "bayes", name, time=shown.time),
-            survival(intercept + since_centre(shown.time)).ravel(),
-            level,
-            median=True,
-        )
-        for name, intercept in (
-            *zip(patients.arms, fit.intercepts.T, strict=True),
-            (NEW_STUDY, predicted),
-        )
+        *_survival_by_study(fit, predicted, centre, shown, level),
+        *table.survival("prior", own, prior_draws(own, seed=seed)),
+        *_shared_terms(fit, centre, level),
+        *_variation(fit, level),
+        *mixed.rows,
     ]
-    rows += table.survival("prior", own, prior_draws(own, seed=seed))
-    for name, draws in effects.items():
-        rows.append(summarised(Estimate("log_hazard_ratio", "bayes", name), draws, level))
-    rows.append(summarised(Estimate("log_shape", "bayes"), log_shape, level))
-    rows += [*_variation(fit, level), *mixed.rows]
-
     heading = (
         f"{mixed.heading(len(patients), patients.event.sum(), len(patients.arms), scale)}\n"
         f"Time is in {patients.time_unit or 'the unit of their file'}. Variances are inflated "
@@ -231,6 +202,59 @@ def _fit_weibulls(
         shared_sd=VAGUE.spread / np.append(raw.std(axis=0), 1),
         seed=seed,
     )
+
+
+def _survival_models(
+    fit: Hierarchy,
+    predicted: Floats,
+    centre: Centre,
+    window: float | None,
+    inflation: Inflation,
+    mixed: Mixed,
+) -> tuple[WeibullModel, IsotonicModel | None]:
+    """Each has a mixture for the control. The isotonic model needs a window."""
+
+    def by_arm(model: str, intercepts: Floats) -> dict[str, Any]:
+        return mixed.by_arm(model, intercepts, _worth_one_event(intercepts))
+
+    *betas, log_shape = fit.shared.T
+    effects = zip(centre.covariates, betas, strict=True)
+    terms: dict[str, Any] = {
+        "effects": {name: _inflated(at, inflation.inflate_effects) for name, at in effects},
+        "centre": centre.covariates,
+    }
+    weibull = WeibullModel(
+        log_rate=by_arm("weibull", predicted),
+        log_shape=_inflated(log_shape, inflation.inflate_shape),
+        reference_time=centre.time,
+        **terms,
+    )
+    if window is None:
+        return weibull, None
+    intercept = by_arm("isotonic", predicted + _since_centre(fit, centre, window))
+    return weibull, IsotonicModel(window=window, intercept=intercept, **terms)
+
+
+def _since_centre(fit: Hierarchy, centre: Centre, time: float) -> Floats:
+    """What the log cumulative hazard gains from the centre's time to this one, in each draw."""
+    return np.exp(fit.shared[:, -1]) * math.log(time / centre.time)
+
+
+def _survival_by_study(
+    fit: Hierarchy, predicted: Floats, centre: Centre, shown: Shown, level: float
+) -> Iterator[Estimate]:
+    gained = _since_centre(fit, centre, shown.time)
+    studies = zip(shown.patients.arms, fit.intercepts.T, strict=True)
+    for name, intercept in (*studies, (NEW_STUDY, predicted)):
+        row = Estimate("survival", "bayes", name, time=shown.time)
+        yield summarised(row, survival(intercept + gained).ravel(), level, median=True)
+
+
+def _shared_terms(fit: Hierarchy, centre: Centre, level: float) -> Iterator[Estimate]:
+    *betas, log_shape = fit.shared.T
+    for name, draws in zip(centre.covariates, betas, strict=True):
+        yield summarised(Estimate("log_hazard_ratio", "bayes", name), draws, level)
+    yield summarised(Estimate("log_shape", "bayes"), log_shape, level)
 
 
 def _worth_one_event(predicted: Floats) -> Normal:

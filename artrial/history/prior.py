@@ -16,7 +16,8 @@ from artrial.data.units import DAYS
 from artrial.history.borrowing import Borrowing, borrow_rate, borrow_survival
 from artrial.history.centre import centre_of
 from artrial.history.matched_priors import Inflation, matched_priors, repeating
-from artrial.history.results import NARROWING, PriorEstimates, Shown
+from artrial.history.results import PriorEstimates
+from artrial.history.shown import NARROWING, Shown
 from artrial.history.studies import History, sources_of
 from artrial.history.table import PriorTable
 from artrial.history.weibull import fit_weibull, note_deaths_at_zero, sample_weibull
