@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from artrial.analysis.final import Analysis, FinishedTrial
+from artrial.analysis.resamples import p_value_of, too_many_to_reject
 from artrial.base.errors import InputError
 from artrial.base.spec import Count
 from artrial.data.estimates import Estimate, Estimates
@@ -22,11 +23,11 @@ class Rerandomization(Analysis):
 
     def run_on_trial(self, trial: FinishedTrial) -> Estimates:
         replays = trial.replays()
-        enough = int((1 - self.confidence_level) * (self.resamples + 1) + 1e-9) + 1
+        enough = too_many_to_reject(self.resamples, self.confidence_level)
         extreme, run = replays.count_as_extreme(
             replays.observed(), trial.seed, range(self.resamples), enough
         )
-        p_value = extreme / run if extreme == enough else (extreme + 1) / (run + 1)
+        p_value = p_value_of(extreme, run, enough)
         return Estimates(rows=[Estimate("evidence", "rerandomization", p_value=p_value)])
 
     def describe(self) -> str:

@@ -36,7 +36,7 @@ def too_few_note(resamples: int, confidence_level: float) -> str:
 
 def can_reject(permutations: int, confidence_level: float) -> bool:
     """Whether the smallest p-value of so many permutations is small enough."""
-    return _most_in_rejection(permutations, confidence_level) > 0
+    return too_many_to_reject(permutations, confidence_level) > 1
 
 
 def permutation_p_value(
@@ -45,16 +45,27 @@ def permutation_p_value(
     """The share of permutations as extreme as the trial, which itself counts as one.
 
     Given a confidence level to `curtail_at`, it stops drawing once the test can no longer reject,
-    which changes no verdict. Stopped at the h-th as extreme in l, p is h / l (Besag and Clifford).
+    which changes no verdict.
     """
-    hopeless = math.inf if curtail_at is None else _most_in_rejection(permutations, curtail_at) + 1
-    count = 0
-    for drawn, is_extreme in enumerate(as_extreme, start=1):
-        count += is_extreme
+    hopeless = None if curtail_at is None else too_many_to_reject(permutations, curtail_at)
+    count = drawn = 0
+    for is_extreme in as_extreme:
+        count, drawn = count + is_extreme, drawn + 1
         if count == hopeless:
-            return count / drawn
-    return (1 + count) / (1 + permutations)
+            break
+    return p_value_of(count, drawn, hopeless)
 
 
-def _most_in_rejection(permutations: int, confidence_level: float) -> int:
-    return math.floor((1 - confidence_level) * (1 + permutations) + _SLACK)
+def p_value_of(as_extreme: int, drawn: int, hopeless: int | None) -> float:
+    """Stopped at the h-th draw as extreme in l, p is h / l (Besag and Clifford, 1991)."""
+    return as_extreme / drawn if as_extreme == hopeless else (1 + as_extreme) / (1 + drawn)
+
+
+def too_many_to_reject(permutations: int, confidence_level: float) -> int:
+    """A count of draws as extreme as the trial at which the test is lost, even if it stops."""
+    return math.floor((1 - confidence_level) * (1 + permutations) + _SLACK) + 1
+
+
+def batches_of(resamples: int, size: int) -> list[range]:
+    """The resamples' numbers, as tasks for workers."""
+    return [range(resamples)[first : first + size] for first in range(0, resamples, size)]

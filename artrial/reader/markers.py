@@ -25,6 +25,4 @@ def is_blank(cell: Any) -> bool:
 
 def is_marker(cell: Any) -> bool:
     """Whether a cell is blank, or is what a program or a registry writes for a missing value."""
-    if isinstance(cell, str):
-        return cell in _BLANKS or cell.lower() in _MARKERS
-    return isinstance(cell, float) and math.isnan(cell)
+    return is_blank(cell) or (isinstance(cell, str) and cell.lower() in _MARKERS)

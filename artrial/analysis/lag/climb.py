@@ -79,6 +79,11 @@ class Climber:
         return Point(value, parameters)
 
 
+def are_bounded(parameters: Floats) -> bool:
+    """Whether α, in one vector of parameters or in every row, stops short of the search's limit."""
+    return bool((np.abs(parameters[..., ACCELERATION]) < 0.999 * ACCELERATION_LIMIT).all())
+
+
 def rough_covariance(likelihood: Likelihood) -> Floats:
     """About the covariance of the estimates at a fixed lag, as least squares would have it."""
     sample = likelihood.sample

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from artrial.analysis.lag.climb import ACCELERATION_LIMIT, Point
+from artrial.analysis.lag.climb import Point, are_bounded
 from artrial.analysis.lag.likelihood import Likelihood, bandwidth_at
 from artrial.analysis.lag.local import nelder_mead, quasi_newton
-from artrial.analysis.lag.sample import ACCELERATION, Sample
+from artrial.analysis.lag.sample import Sample
 from artrial.analysis.lag.search import best_of_restarts, global_maximum, highest, profile
 from artrial.analysis.lag.settings import Search, Settings
 from artrial.base.arrays import Floats
@@ -38,7 +38,7 @@ class Fit(NamedTuple):
     @property
     def is_bounded(self) -> bool:
         """False if the likelihood still rose at the largest acceleration searched."""
-        return bool(abs(self.parameters[ACCELERATION]) < 0.999 * ACCELERATION_LIMIT)
+        return are_bounded(self.parameters)
 
 
 def fit_models(sample: Sample, settings: Settings, *, thorough: bool = False) -> dict[str, Fit]:

@@ -11,7 +11,7 @@ from artrial.analysis.lag.fit import OPTIMISERS, fit_in_stages, fit_models
 from artrial.analysis.lag.likelihood import Likelihood
 from artrial.analysis.lag.sample import ACCELERATION, LAG, Sample
 from artrial.analysis.lag.settings import Settings
-from artrial.analysis.resamples import permutation_p_value
+from artrial.analysis.resamples import batches_of, permutation_p_value
 from artrial.base.arrays import Floats
 from artrial.base.errors import ConvergenceError
 from artrial.base.workers import map_tasks
@@ -52,8 +52,8 @@ def permutation_p_values(sample: Sample, settings: Settings, **pool: Any) -> Flo
     """For each statistic, the share at least as large, the observed trial counting as one."""
     permute = partial(_permuted, sample, settings)
     permuted = np.array(_repeat(permute, settings.permutations, "Permutations", pool))
-    as_large = (permuted >= statistics(sample, settings) - _TIE).sum(axis=0)
-    return (1 + as_large) / (1 + settings.permutations)
+    as_large = permuted >= statistics(sample, settings) - _TIE
+    return np.array([permutation_p_value(each, settings.permutations) for each in as_large.T])
 
 
 def curtailed_p_value(sample: Sample, settings: Settings) -> float:
@@ -80,6 +80,6 @@ def _permuted(sample: Sample, settings: Settings, index: int) -> Floats:
 
 
 def _repeat(one: Callable[[int], Any], count: int, label: str, pool: dict[str, Any]) -> list[Any]:
-    batches = [range(count)[first : first + _BATCH] for first in range(0, count, _BATCH)]
+    batches = batches_of(count, _BATCH)
     results = map_tasks(lambda batch: [*map(one, batch)], batches, label=label, **pool)
     return [result for batch in results for result in batch]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from artrial.analysis.lag import resampling
-from artrial.analysis.lag.climb import ACCELERATION_LIMIT
+from artrial.analysis.lag.climb import ACCELERATION_LIMIT, are_bounded
 from artrial.analysis.lag.fit import Fit, fit_models
 from artrial.analysis.lag.sample import ACCELERATION, make_sample
 from artrial.analysis.lag.settings import Settings
@@ -103,7 +103,7 @@ class LagTrial:
             return np.array(NAN)
         if len(resamples) < fewest_resamples(level):
             self.notes.append(too_few_note(len(resamples), level))
-        if (np.abs(resamples[:, ACCELERATION]) > 0.999 * ACCELERATION_LIMIT).any():
+        if not are_bounded(resamples):
             self.notes.append(
                 "In some resamples the acceleration is unbounded, so its standard error means"
                 f" little. Read an interval's end at ±{ACCELERATION_LIMIT:g} as infinite."

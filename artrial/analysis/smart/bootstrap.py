@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from artrial.analysis.resamples import batches_of
 from artrial.analysis.smart.curves import pa_survival
 from artrial.analysis.smart.percentiles import crossing_times
 from artrial.analysis.smart.regimens import Regimen, cohorts_of, moved
@@ -30,7 +31,7 @@ def resampled_crossings(
     drawn = resamples * sum(len(regimen.cohort) for regimen in regimens)
     if drawn < _WORTH_SHARING and pool.get("workers") is None and pool.get("scheduler") is None:
         pool["workers"] = 1
-    batches = [range(resamples)[first : first + _BATCH] for first in range(0, resamples, _BATCH)]
+    batches = batches_of(resamples, _BATCH)
     task = partial(_batch, regimens, landmarks, lefts, seed)
     return np.concatenate(map_tasks(task, batches, label="Bootstrap", **pool))
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from artrial.analysis.smart.cohort import ratio
+from artrial.analysis.smart.cohort import ratio, sum_from
 from artrial.analysis.smart.contrasts import Comparer
 from artrial.analysis.smart.outcome import Fit
 from artrial.analysis.smart.regimens import Regimen, cohorts_of, on_grids
@@ -99,7 +99,7 @@ class _Model:
         """Breslow's estimate at the mean covariates, which cancel from any ratio."""
         cohort, q, rows = regimen.cohort, regimen.weight, self._rows[regimen.cohort]
         risk = np.exp(self._x[rows] @ self._beta)
-        at_risk = cohort.sum_at(q * risk)[::-1].cumsum()[::-1]
+        at_risk = sum_from(cohort.sum_at(q * risk))[:-1]
         per_patient = ratio((cohort.grid <= time).astype(float), at_risk)
         hazard = cohort.sum_at(q * cohort.event) * per_patient
         expected = risk * (hazard * per_patient).cumsum()[cohort.position]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from artrial.analysis.smart.cohort import ratio, sum_before
+from artrial.analysis.smart.cohort import ratio, sum_before, sum_from
 from artrial.analysis.smart.inverse_weighted import contributions
 from artrial.analysis.smart.regimens import Regimen
 from artrial.analysis.smart.risk_set import weighted_hazard
@@ -58,8 +58,8 @@ class SurvivorCount:
 def pa_survival(regimen: Regimen) -> Floats:
     """The PA curve alone. It is zero throughout if the regimen has no complete case."""
     deaths = regimen.cohort.sum_at(regimen.cohort.censoring_weight * regimen.weight)
-    from_here = deaths[::-1].cumsum()[::-1]
-    return ratio(np.append(from_here[1:], 0.0), from_here[:1])
+    from_here = sum_from(deaths)
+    return ratio(from_here[1:], from_here[:1])
 
 
 def pa_curve(regimen: Regimen) -> Curve:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from artrial.analysis.arms import roles_present
 from artrial.analysis.smart.chances import (
     doubts_of_chances,
     with_design_chances,
@@ -20,6 +19,7 @@ from artrial.data.ties import latest
 from artrial.reader.files import Source
 from artrial.reader.layout import Layout, as_layout
 from artrial.reader.reading import read_patients
+from artrial.reader.roles import name_of, open_patients
 
 _MOST_DROPPED = 0.05
 
@@ -57,7 +57,7 @@ def read_regimens(
     needs: tuple[str, ...] = ("arm", "second_arm")
     if allow_one_stage and second_probability is None and layout.response is None:
         second_stage = ("second_arm", "second_time", "second_probability", "rerandomized")
-        present = roles_present(data, layout, "arm", *second_stage)
+        present = _roles_present(data, layout, "arm", *second_stage)
         needs = present if set(present) <= {"arm"} else needs
     patients = _read(data, layout, needs, covariates, adjust_for)
     notes = _remarks(patients, layout, weighted)
@@ -84,6 +84,14 @@ def read_regimens(
     regimens = find_regimens(patients, weighted=weighted, covariates=predictors, baseline=baseline)
     notes += [*doubts_of_chances(patients), *_differing_offers(patients)]
     return ReadTrial(regimens, notes, patients, baseline, records_chances)
+
+
+def _roles_present(data: Source | Patients, layout: Layout, *roles: str) -> tuple[str, ...]:
+    """Those of these optional roles that have a column, which is then held to the usual checks."""
+    if isinstance(data, Patients):
+        return tuple(role for role in roles if getattr(data, role, None) is not None)
+    table = open_patients(data, layout, [])
+    return tuple(role for role in roles if name_of(table, layout, role))
 
 
 def _read(

@@ -37,11 +37,6 @@ class KaplanMeier:
         """P(T > time)."""
         return np.concatenate([[1.0], self.survival])[self._steps(time)]
 
-    def before(self, time: ArrayLike) -> Floats:
-        """P(T ≥ time)."""
-        steps = np.searchsorted(self.time, earliest(np.asarray(time, float)))
-        return np.concatenate([[1.0], self.survival])[steps]
-
     def log_variance(self, time: ArrayLike, form: Variance) -> Floats:
         """The variance of log `at(time)`: Aalen's Σ d / Y², or Greenwood's Σ d / (Y (Y - d))."""
         terms = self.events / self.at_risk**2 if form == "aalen" else self._greenwood_terms()

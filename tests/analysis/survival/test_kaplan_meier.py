@@ -15,7 +15,6 @@ R_MEDIANS = {
 
 def test_curve_and_errors_match_algebra():
     assert CURVE.at([0, 1, 5, 6, 9]) == approx([1, 5 / 6, 5 / 6, 5 / 12, 5 / 12])
-    assert CURVE.before([1, 6]) == approx([1, 5 / 6])
     assert CURVE.at(6) * CURVE.log_variance(6, "greenwood") ** 0.5 == approx(
         5 / 12 * np.sqrt(1 / 30 + 2 / 8)
     )
