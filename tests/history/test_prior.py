@@ -212,5 +212,5 @@ def test_a_typical_patient_has_one_level_of_a_category():
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, "sixty"])
 def test_a_typical_value_is_a_finite_number(value):
-    with pytest.raises(artrial.InputError, match="typical: got .* for 'age'"):
+    with pytest.raises(artrial.InputError, match=r"typical: got .* for 'age'"):
         fit(typical={"age": value})
