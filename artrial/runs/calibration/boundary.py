@@ -1,4 +1,4 @@
-"""The boundary of the null hypothesis, where errors are likeliest: equal arms, or a margin."""
+"""The boundary of the null hypothesis: all arms are equal, or all lie at a margin."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from artrial.base.errors import InputError, SpecError
+from artrial.data.structure import NONRESPONDER, RESPONDER
 from artrial.runs.cell import Cell
 from artrial.runs.judging import AT_MARGIN, PATIENTS, true_benefit
 from artrial.study.study import Study
@@ -17,6 +18,10 @@ from artrial.truth.true_values import TrueValues
 MOST_MOVES = 12
 _UNLESS_GIVEN = {"hazard_ratio": 1.0, "median_ratio": 1.0, "acceleration": 1.0, "consent": 1.0}
 _BY_COVARIATE = ("effects", "reference", "drift")
+
+
+def in_words(margin: float) -> str:
+    return "every arm lies at the margin" if margin else "the arms are equal"
 
 
 def is_boundary(cell: Cell, margin: float) -> bool:
@@ -51,10 +56,9 @@ def with_boundary(cell: Cell, margin: float) -> tuple[Study, str]:
         else:
             if is_boundary(Cell(study, cell.design, name), margin):
                 return study, name
-    where = "every arm lies at the margin" if margin else "all arms are equal"
     raise InputError(
-        f"A type I error is held where {where}. The study has no such scenario, and none can be "
-        f"made from {cell.scenario}. Add one."
+        f"A type I error is held where {in_words(margin)}. The study has no such scenario, and "
+        f"none can be made from {cell.scenario}. Add one."
     )
 
 
@@ -79,7 +83,7 @@ def _with_margin(cell: Cell, name: str, keys: dict[str, Any], margin: float) -> 
 def _as_reference(study: Study, keys: Mapping[str, Any]) -> dict[str, Any]:
     """Each table by arm or by path takes the reference arm's value throughout."""
     structure, found = study.structure, dict(keys)
-    paths = [*structure.paths(0), *structure.paths(1)]
+    paths = [*structure.paths(RESPONDER), *structure.paths(NONRESPONDER)]
     reference = study.arms[structure.reference]
     for key, table in keys.items():
         if not isinstance(table, dict) or key in _BY_COVARIATE:

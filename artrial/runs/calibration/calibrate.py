@@ -14,7 +14,7 @@ from artrial.base.errors import InputError, SpecError, listing, note, suggest
 from artrial.base.spec import Spec
 from artrial.decisions.looks import EventTarget
 from artrial.decisions.thresholds import mapped, stated_values
-from artrial.runs.calibration.scenarios import Choice
+from artrial.runs.calibration.scenarios import Choice, overruled
 from artrial.runs.calibration.search import smallest_size, tune_threshold
 from artrial.runs.calibration.superiority import tune_superiority
 from artrial.runs.calibration.target import EVENTS, SIZE, SUPERIORITY, Target
@@ -157,7 +157,7 @@ def _key(study: Study, design: str, tune: str | None, for_power: bool) -> str:
         key = tune.removeprefix("stopping.")
         if len(set(stated_values(stopping.thresholds()[key]))) > 1:
             raise SpecError("tune", f"{tune} differs by look. Only {SUPERIORITY} can be tuned so.")
-        if not stopping.binding and key not in stopping.without_futility().thresholds():
+        if not stopping.binding and key not in overruled(study, stopping).thresholds():
             raise SpecError(
                 "tune", f"{tune} is not binding, so no error may rest on it. Tune another."
             )
