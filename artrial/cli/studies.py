@@ -220,7 +220,7 @@ def calibrate(
         Option(
             metavar="KEY",
             help="The key to tune.",
-            show_default="stopping.superiority or accrual.patients",
+            show_default="stopping.superiority; for a power, follow_up.events or accrual.patients",
         ),
     ] = None,
     type_1_error: Annotated[

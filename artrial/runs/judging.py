@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
 
 from artrial.base.errors import listing
 from artrial.data.estimates import Estimate, contrast
@@ -13,6 +17,7 @@ from artrial.runs.cell import Cell
 from artrial.runs.estimands import model_effects, omitted_by
 from artrial.runs.facts import Facts, Truth, claims_by_merit
 from artrial.runs.rows import RERANDOMIZED
+from artrial.study.design import Design
 from artrial.study.horizon import horizon_of
 from artrial.study.ranking import crossings, regimen_shares
 from artrial.truth.true_values import TrueValues
@@ -22,8 +27,31 @@ PATIENTS = 2**14
 AT_MARGIN = 0.01
 
 
+_judged: ContextVar[dict[tuple[str, str, int], Facts]] = ContextVar("judged scenarios")
+
+
 def facts_of(cell: Cell) -> Facts:
-    return _Judge(cell).facts()
+    study, judged = cell.study, _judged.get({})
+    # A longer trial meets more of any drift, and so its truth is another.
+    size = study.accrual.patients if study.scenarios[cell.scenario].drift else 0
+    key = cell.design, cell.scenario, size
+    if key not in judged:
+        judged[key] = _Judge(cell).facts()
+    return replace(judged[key], levels=_levels(study.designs[cell.design]))
+
+
+@contextmanager
+def judging_once() -> Iterator[None]:
+    """For a search over a design's thresholds or size, which do not change what is true."""
+    token = _judged.set({})
+    try:
+        yield
+    finally:
+        _judged.reset(token)
+
+
+def _levels(design: Design) -> dict[str, float]:
+    return {name: 1 - analysis.confidence_level for name, analysis in design.analyses.items()}
 
 
 class _Judge:
@@ -55,7 +83,6 @@ class _Judge:
             control=study.control,
             truths=truths,
             has_scheduled_looks=bool(design.stopping and isinstance(design.stopping.looks, Looks)),
-            levels={name: 1 - item.confidence_level for name, item in design.analyses.items()},
             horizon=None if self._is_binary else self._horizon,
             notes=list(dict.fromkeys(filter(None, self._notes))),
             curves_cross=self._curves_cross,

@@ -7,14 +7,17 @@ import pytest
 from scipy import stats
 
 import artrial
+from artrial.base.errors import holding_notes
+from artrial.runs import judging
 from artrial.runs.calibration.scenarios import Choice
 from artrial.runs.cell import Cell
 from artrial.runs.judging import facts_of
 from tests.controlled import EXPONENTIAL, LOGRANK, calibrate, controlled, marker
-from tests.studies import WEIBULL, metric, run
+from tests.studies import NULL, WEIBULL, metric, run, small
 from tests.two_stages import PATHS, RESPONDERS_ONLY, two_stages
 
 WITHIN_1_3 = {"margin": -0.262}
+EQUAL = {"allocation": {"rule": "equal"}}
 
 
 def claims(study):
@@ -113,3 +116,47 @@ def test_the_size_found_for_a_question_about_regimens_has_its_power(name):
     for size, is_enough in ((found.value, True), (found.value - 1, False)):
         summary = run(study.with_changes({"accrual.patients": size}), trials=10).summary()
         assert (metric(summary, *row).estimate >= 0.8) == is_enough
+
+
+def test_without_a_control_the_error_allows_for_inferiority_though_it_is_not_binding():
+    """The arm that is left wins, so it is obeying that rule that raises the error."""
+    rules = {"looks": {"patients": [20, 40]}, "superiority": 0.99, "inferiority": 0.04}
+    study = small({"stopping": rules | {"binding": False}, **EQUAL}, trials=100)
+    found = calibrate(study, type_1_error=0.2)
+    assert metric(run(found.study).summary(), "type_1_error").estimate <= 0.2
+
+
+def test_without_a_control_a_note_asks_for_a_scenario_in_which_two_arms_tie():
+    study = small({"stopping": {"superiority": 0.9}, **EQUAL})
+    tied = study.with_changes({"scenarios.tied": NULL | {"hazard_ratio": {"C": 3}}})
+    for each, is_noted in ((study, True), (tied, False), (study.with_changes(control="A"), False)):
+        with holding_notes() as notes:
+            Choice(each, "d", "family_wise_error", None).for_error(None)
+        assert any("two arms tie" in text for text in notes) == is_noted
+
+
+def test_a_search_judges_each_scenario_once_and_runs_no_analysis_that_it_does_not_need(monkeypatch):
+    judged, judge = [], judging._Judge
+    monkeypatch.setattr(judging, "_Judge", lambda cell: judged.append(cell) or judge(cell))
+    study = controlled({"analyses": {"model": {"kind": "cox"}}}, {"hazard_ratio": {"B": 0.4}})
+    found = calibrate(study, power=0.8)
+    _to_choose_it, searched = judged
+    assert not searched.study.designs["d"].analyses and found.study.designs["d"].analyses
+
+
+def test_a_size_that_the_design_cannot_have_is_blamed_on_the_search():
+    rules = {"looks": {"patients": {"first": 20, "every": 20}}, "superiority": [0.99, 0.99, 0.9]}
+    study = controlled({"stopping": LOGRANK | rules}, {"hazard_ratio": {"B": 0.95}})
+    with pytest.raises(artrial.InputError, match=r"search came to accrual\.patients = 120.*Give 6"):
+        calibrate(study, power=0.8)
+
+
+def test_a_metric_that_is_no_share_is_refused():
+    with pytest.raises(artrial.InputError, match="'patients' is not a share"):
+        calibrate(controlled(), power=0.8, metric="patients", scenarios="s")
+
+
+def test_a_search_that_ends_at_its_laxest_value_says_so():
+    study = controlled({"stopping": LOGRANK | {"superiority": 0.9999, "inferiority": 0.1}})
+    with pytest.warns(artrial.Note, match="even at the laxest stopping.inferiority"):
+        assert calibrate(study, type_1_error=0.2, tune="inferiority").value == 0

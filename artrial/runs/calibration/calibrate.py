@@ -19,6 +19,7 @@ from artrial.runs.calibration.search import smallest_size, tune_threshold
 from artrial.runs.calibration.superiority import tune_superiority
 from artrial.runs.calibration.target import EVENTS, SIZE, SUPERIORITY, Target
 from artrial.runs.calibration.writing import StudyFile
+from artrial.runs.judging import judging_once
 from artrial.runs.simulation import with_run_settings
 from artrial.study.loading import as_study
 from artrial.study.study import Study
@@ -108,13 +109,13 @@ def calibrate(
     file = None if write is None else StudyFile(original.path, Path(write), design, key)
 
     value: Any
-    if power:
-        value, found = smallest_size(target, max_patients)
-    elif key == SUPERIORITY:
-        value, found = tune_superiority(target, _limit(aim, study.trials, upper_bound))
-    else:
-        value, found = _tune_other(target, _limit(aim, study.trials, upper_bound))
-    table = _confirm(target, value, found)
+    with judging_once():
+        if power:
+            value, found = smallest_size(target, max_patients)
+        else:
+            search = tune_superiority if key == SUPERIORITY else _tune_other
+            value, found = search(target, _limit(aim, study.trials, upper_bound))
+        table = _confirm(target, value, found)
     if file:
         file.write(target, value)
     return Calibration(key, value, target.changed(value, original), table)
@@ -218,17 +219,12 @@ def _confirm(target: Target, value: Any, search: dict[str, float]) -> pd.DataFra
     import pandas as pd
 
     trials, rows = target.study.trials, []
-    shown = ", ".join(map(str, value)) if isinstance(value, tuple) else value
-    if isinstance(value, Spec):
-        shown = (
-            "{ " + ", ".join(f"{key} = {item!r}" for key, item in value.to_dict().items()) + " }"
-        )
     seed = (target.study.seed + 1) % 2**63
     # The search and the check each have their own Monte Carlo error.
     error = math.sqrt(2 * target.value * (1 - target.value) / trials)
     for scenario, fresh in target.measure(value, seed).items():
         first = search[scenario]
-        row = target.key, shown, scenario, fresh.metric, target.value
+        row = target.key, _shown(value), scenario, fresh.metric, target.value
         rows.append((*row, "search", first, math.sqrt(first * (1 - first) / max(trials - 1, 1))))
         rows.append((*row, "fresh seed", fresh.estimate, fresh.mcse))
         shortfall = (fresh.estimate - target.value) * (-1 if target.key in (SIZE, EVENTS) else 1)
@@ -240,3 +236,9 @@ def _confirm(target: Target, value: Any, search: dict[str, float]) -> pd.DataFra
     return pd.DataFrame(
         rows, columns=["key", "value", "scenario", "metric", "target", "stage", "estimate", "mcse"]
     )
+
+
+def _shown(value: Any) -> Any:
+    if isinstance(value, Spec):
+        return "{ " + ", ".join(f"{key} = {item!r}" for key, item in value.to_dict().items()) + " }"
+    return ", ".join(map(str, value)) if isinstance(value, tuple) else value

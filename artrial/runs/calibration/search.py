@@ -9,7 +9,7 @@ from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any
 
-from artrial.base.errors import InputError, SpecError
+from artrial.base.errors import InputError, SpecError, note
 from artrial.decisions.looks import final_events
 from artrial.runs.calibration.target import SIZE, Target
 from artrial.truth.accrual import MOST_PATIENTS
@@ -23,25 +23,8 @@ Estimates = dict[str, float]
 
 def smallest_size(target: Target, most: int | None) -> tuple[int, Estimates]:
     """A count of patients or events with the power in every scenario, where one fewer has not."""
-    study, design = target.study, target.study.designs[target.design]
-    events = final_events(design.follow_up)
-    if target.key == SIZE:
-        late = design.opens.patients.values() if design.opens else ()
-        fewest = max(
-            len(study.arms), design.allocation.burn_in, events or 0, *(size + 1 for size in late)
-        )
-        start, most = (
-            study.accrual.patients,
-            min(most or REACH * study.accrual.patients, MOST_PATIENTS),
-        )
-        what, remedy = "patients", "Raise --max-patients"
-        if most < fewest:
-            raise SpecError("max_patients", f"got {most}. The design needs {fewest} at least.")
-    else:
-        start, most = events or 1, study.accrual.patients
-        marks = [0, *target.changes(start).get("stopping.looks.events", ()), start]
-        fewest = math.ceil(start / min(b - a for a, b in itertools.pairwise(marks))) + 1
-        what, remedy = "events", "Raise accrual.patients"
+    fewest, start, most = _patients(target, most) if target.key == SIZE else _events(target)
+    what, limit = ("patients", "--max-patients") if target.key == SIZE else ("events", SIZE)
     measure = functools.cache(target.measure)
 
     def power(size: int) -> float:
@@ -52,7 +35,7 @@ def smallest_size(target: Target, most: int | None) -> tuple[int, Estimates]:
         if high == most:
             raise InputError(
                 f"A power of {target.value:g} is out of reach: "
-                f"{most:,} {what} give {power(most):.3f}. {remedy}, or lower the target."
+                f"{most:,} {what} give {power(most):.3f}. Raise {limit}, or lower the target."
             )
         low, high = high, min(2 * high, most)
     while high - low > 1:
@@ -61,6 +44,26 @@ def smallest_size(target: Target, most: int | None) -> tuple[int, Estimates]:
             size = _interpolated(low, power(low), high, power(high), target.value)
         low, high = (low, size) if power(size) >= target.value else (size, high)
     return high, {name: found.estimate for name, found in measure(high).items()}
+
+
+def _patients(target: Target, most: int | None) -> tuple[int, int, int]:
+    """The fewest that the design can have, those that it has, and the most to try."""
+    study, design = target.study, target.study.designs[target.design]
+    late = [size + 1 for size in design.opens.patients.values()] if design.opens else []
+    events = final_events(design.follow_up) or 0
+    fewest = max(len(study.arms), design.allocation.burn_in, events, *late)
+    most = min(most or REACH * study.accrual.patients, MOST_PATIENTS)
+    if most < fewest:
+        raise SpecError("max_patients", f"got {most}. The design needs {fewest} at least.")
+    return fewest, study.accrual.patients, most
+
+
+def _events(target: Target) -> tuple[int, int, int]:
+    """The same of events. The fewest still keep the looks apart."""
+    start = final_events(target.study.designs[target.design].follow_up) or 1
+    marks = [0, *target.changes(start).get("stopping.looks.events", ()), start]
+    fewest = math.ceil(start / min(b - a for a, b in itertools.pairwise(marks))) + 1
+    return fewest, start, target.study.accrual.patients
 
 
 def _interpolated(low: int, low_power: float, high: int, high_power: float, wanted: float) -> int:
@@ -91,6 +94,7 @@ def tune_threshold(
             f"{error(strict):.4f}. Tune another of the design's thresholds."
         )
     if error(lax) <= limit:
+        note(f"The error is within the target even at the laxest {target.key} that is searched.")
         strict = lax
     for _ in range(HALVINGS if strict != lax else 0):
         middle = round((strict + lax) / 2, 6)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from artrial.base.errors import InputError, SpecError, holding_notes, listing, suggest
 from artrial.decisions.looks import EventTarget, Looks
+from artrial.runs.headings import HEADINGS
 from artrial.runs.simulation import simulate
 from artrial.study.study import Study
 
@@ -55,9 +56,22 @@ class Target:
     def measure(self, value: Any, seed: int | None = None) -> dict[str, Measured]:
         """The metric in each scenario. Every candidate meets the same patients, unless reseeded."""
         with holding_notes():
-            study = self.changed(value)
+            study = self._candidate(value)
             summary = simulate(study, seed=seed, scenarios=self.scenarios, **self.running).summary()
         return {name: self._pick(summary[summary["scenario"] == name]) for name in self.scenarios}
+
+    def _candidate(self, value: Any) -> Study:
+        """Without its final analyses if they have no bearing on the metric, as they are slow."""
+        try:
+            study = self.changed(value)
+        except SpecError as error:
+            raise InputError(
+                f"The search came to {self.key} = {value}, which the study does not allow: {error}"
+            ) from None
+        analyses = study.designs[self.design].analyses
+        if analyses and self.metric in HEADINGS and self.metric not in analyses:
+            return study.with_changes({f"designs.{self.design}.analyses": None})
+        return study
 
     def _pick(self, summary: Any) -> Measured:
         rows = summary[summary["metric"] == self.metric]
@@ -77,4 +91,9 @@ class Target:
                 for row in rows.itertuples()
             )
             raise InputError(f"Say which result is meant, with one of: {listing(options, 12)}.")
-        return Measured(*wanted[["metric", "estimate", "mcse"]].iloc[0].tolist())
+        found = Measured(*wanted[["metric", "estimate", "mcse"]].iloc[0].tolist())
+        if not 0 <= found.estimate <= 1:
+            raise SpecError(
+                "metric", f"'{self.metric}' is not a share of trials. Name one that is."
+            )
+        return found
