@@ -8,6 +8,7 @@ from artrial.decisions.allocation import Allocation
 from artrial.decisions.wording import (
     Context,
     Rule,
+    claim_name,
     end_in_words,
     in_unit,
     joined,
@@ -49,6 +50,15 @@ def changes(rules: dict[str, str], other: dict[str, str]) -> list[str]:
     without = _WITHOUT | (_STOPS_WITHOUT if "looks" in rules else {})
     lacking = [without[topic] for topic in other if topic not in rules and topic in without]
     return [text for topic, text in rules.items() if other.get(topic) != text] + lacking
+
+
+def outcome_name(outcome: str | None, margin: float) -> str | None:
+    """The engine calls any win superiority, though at a margin below 0 it shows less."""
+    return claim_name(margin) if outcome == "superiority" else outcome
+
+
+def winner_name(margin: float) -> str:
+    return "non-inferior" if margin < 0 else "superior"
 
 
 def evidence_scale(study: StudyKeys, design: Design) -> str:
@@ -114,8 +124,14 @@ def _model(study: StudyKeys, design: Design) -> str:
         else model.describe(study.time_unit)
     ]
     if stopping and stopping.test:
-        uses = ["allocate"] * design.is_adaptive + ["predict"] * bool(stopping.predictive)
-        words.append(f"That serves to {joined([*uses, 'select', 'estimate'])}, but not to judge.")
+        serves = {
+            "allocate": design.allocation.update_interval() is not None,
+            "predict": stopping.predictive is not None,
+            "select": design.controls == "all",
+            "estimate": True,
+        }
+        uses = joined(use for use, does in serves.items() if does)
+        words.append(f"That serves to {uses}, but not to judge.")
     if study.subgroup and isinstance(model, BuiltIn) and not getattr(model, "subgroups", None):
         words.append("The model pools the subgroups.")
     return " ".join(words)
@@ -144,7 +160,12 @@ def _platform(design: Design, unit: str) -> Iterator[Rule]:
 
 def _selection(study: StudyKeys, design: Design) -> str:
     where = " in each subgroup" * bool(study.subgroup)
-    best = "most likely to be best" if design.model else "that the test favours"
+    if design.model and design.controls == "all":
+        best = "most likely to be best"
+    elif design.stopping and design.stopping.test:
+        best = "that the test favours"
+    else:
+        best = "with the strongest evidence against its own controls"
     if design.select == "winner":
         return f"An arm is selected{where} only if it is declared a success."
     if design.can_declare_winner:

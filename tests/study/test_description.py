@@ -62,7 +62,11 @@ def test_a_design_that_is_like_another_gives_only_what_differs():
     assert (first.lead, len(first.rules)) == ("", 8)
     assert second[1:] == (
         'Like "all_controls", except:',
-        ["An arm is judged on the patients who entered while it was open."],
+        [
+            "An arm is judged on the patients who entered while it was open.",
+            "A successful arm is selected. If there is none, the remaining arm with the strongest "
+            "evidence against its own controls is selected, but that is no claim of success.",
+        ],
     )
 
 
@@ -97,3 +101,12 @@ def test_a_scenario_names_its_best_arm_and_the_ratio_that_its_keys_imply():
     assert "shortest mean time to the event within 26 months, the best arms are A and B" in (
         describe_scenario(wanted, "s")
     )
+
+
+def test_with_concurrent_controls_it_is_not_the_chance_of_being_best_that_selects():
+    def rules(**keys):
+        return " ".join(design_rules(small({"controls": "concurrent"} | keys, control="A"), "d"))
+
+    assert "The arm with the strongest evidence against its own controls is selected" in rules()
+    tested = rules(stopping={"test": LOGRANK, "superiority": 0.975})
+    assert "serves to allocate and estimate," in tested and "that the test favours" in tested
