@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -41,14 +41,24 @@ def share_a_truth(one: Facts, other: Facts) -> bool:
     return ours == theirs
 
 
-def paired(cell: CellRows, reference: CellRows) -> Iterator[tuple[str, str | None, float, float]]:
+def _effect_horizon(study: Mapping[str, Any], design: str) -> float | None:
+    """The regimens model's effect is in mean survival to this time, and not a log hazard ratio."""
+    model = study["designs"][design].get("model", {})
+    return (study["models"][model] if isinstance(model, str) else model).get("horizon")
+
+
+def paired(
+    cell: CellRows, reference: CellRows, study: Mapping[str, Any]
+) -> Iterator[tuple[str, str | None, float, float]]:
     """Differences over the trials that both designs ran, in metrics that mean the same in both."""
     trials = common_trials([cell, reference])
     if not len(trials):
         return
     baseline = {(name, arm): value for name, arm, value, *_ in metrics_over(reference, trials)}
     is_alike = share_a_truth(cell.facts, reference.facts)
+    ours, theirs = (_effect_horizon(study, each.facts.design) for each in (cell, reference))
     for name, arm, value, _, is_judged in metrics_over(cell, trials):
-        if (name, arm) in baseline and (is_alike or not is_judged):
+        means_the_same = ours == theirs if name.startswith("effect_") else is_alike or not is_judged
+        if (name, arm) in baseline and means_the_same:
             difference = value.minus(baseline[name, arm])
             yield name, arm, difference.estimate, difference.mcse

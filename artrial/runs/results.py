@@ -216,7 +216,7 @@ class Results:
             (design, pairs[design], scenario, *difference)
             for (design, scenario), cell in cells.items()
             if pairs.get(design, design) != design and (pairs[design], scenario) in cells
-            for difference in paired(cell, cells[pairs[design], scenario])
+            for difference in paired(cell, cells[pairs[design], scenario], self.run["study"])
         ]
         if not found:
             raise InputError(

@@ -11,13 +11,15 @@ from artrial.runs.cell import Cell
 from artrial.runs.judging import facts_of
 from artrial.truth.true_values import TrueValues
 from tests.controlled import played
-from tests.studies import metric, run
+from tests.studies import WEIBULL, metric, run
 from tests.two_stages import (
     AFTER_NONRESPONSE,
     AFTER_RESPONSE,
     ASSESSED,
     AT_PROGRESSION,
     PATHS,
+    RESPONDERS_ONLY,
+    exponential,
     two_stages,
 )
 
@@ -80,3 +82,12 @@ def test_the_metrics_of_regimens_count_each_patients_own_path():
     assert lost.estimate == pytest.approx(
         max(truth.merits) - np.mean(truth.merits), abs=4 * lost.mcse
     )
+
+
+def test_effects_on_different_scales_have_no_difference():
+    """One is in months of mean survival, and the other a log hazard ratio."""
+    alike = RESPONDERS_ONLY | {"response": 0.5, "after_response": exponential(8)}
+    design = two_stages(alike, {"model": PATHS}).designs["d"]
+    designs = {"d": design, "same": design, "other": design.with_changes(model=WEIBULL)}
+    found = run(two_stages(alike, patients=30, designs=designs), trials=2).differences("d")
+    assert set(found.query("metric == 'effect_rmse'").design) == {"same"}
