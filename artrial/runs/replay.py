@@ -5,18 +5,21 @@ from __future__ import annotations
 import html
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from artrial.base.arguments import require_whole
 from artrial.base.errors import SpecError
 from artrial.data.patients import Patients
 from artrial.decisions.monitor import Look
+from artrial.decisions.standing import Standing
 from artrial.engine.trial import Trial
 from artrial.posterior.forms import Sampler
 from artrial.runs.cell import Cell
 from artrial.runs.player import Player
 from artrial.runs.simulation import with_run_settings
+from artrial.study.design_words import outcome_name
 from artrial.study.keys import MOST_TRIALS
 from artrial.study.loading import as_study
 from artrial.study.study import Study
@@ -33,7 +36,7 @@ class Replay:
     patients: pd.DataFrame
     looks: pd.DataFrame  #: each look's time, patients, events and evidence by arm
     as_of: float  #: the calendar time at which `patients` stands
-    story: str  #: how the trial ended, in a sentence
+    story: str  #: how the trial ended, or how it stood at `as_of`, in words
     time_unit: str
     subgroup: str | None  #: the column of `patients` that holds it
 
@@ -42,6 +45,14 @@ class Replay:
 
     def _repr_html_(self) -> str:
         return f"<p>{html.escape(self.story)}</p>{self.patients.to_html(max_rows=10, index=False)}"
+
+
+class _View(NamedTuple):
+    """A trial as it stood at one moment."""
+
+    patients: Patients
+    looks: list[Look]
+    story: str
 
 
 def replay(
@@ -56,7 +67,7 @@ def replay(
 ) -> Replay:
     """Play again the trial of this number, counted from 0 as in `simulate`'s rows.
 
-    With `before`, the patients and looks are as they were when the patient with that id arrived.
+    With `before`, all is as it was when the patient with that id arrived.
 
     Examples
     --------
@@ -65,41 +76,34 @@ def replay(
     >>> list(trial.looks.columns)
     ['time', 'patients', 'events', 'evidence.low', 'evidence.high']
     """
-    import pandas as pd
-
     study = with_run_settings(as_study(study), None, seed)
     require_whole("trial", trial, 0, MOST_TRIALS - 1)
     if design not in (None, *study.designs) and design in study.with_equal_twins().designs:
         study = study.with_equal_twins()
-    cell = Cell(
-        study, study.choose_one("designs", design), study.choose_one("scenarios", scenario), sampler
-    )
+    design, scenario = study.choose_one("designs", design), study.choose_one("scenarios", scenario)
     arrivals: list[list[float]] = []
+    views: list[_View] = []
 
     def watch(running: Trial, now: float) -> None:
-        register = running.register
-        subgroup = register.subgroup.item(register.size)
-        chances, _ = running.randomizer.next_chances(subgroup, register.covariates[register.size])
-        gamma = running.selection.gamma(register, now, running.standings[subgroup])
-        arrivals.append([*gamma, *chances])
+        if running.register.size + 1 == before:
+            known = running.patients(now)
+            story = _story_so_far(running, trial, known)
+            views.append(_View(known, running.monitor.looks.copy(), story))
+        arrivals.append(_chances(running, now))
 
-    player = Player(cell)
-    played = player.trial(int(trial), watch)
+    played = Player(Cell(study, design, scenario, sampler)).trial(int(trial), watch)
     played.monitor.keeps_predictions = True
     played.run()
-    if before is not None and not 1 <= before <= len(arrivals):
+    if before is None:
+        story = _story(played, trial, study.time_unit)
+        views.append(_View(played.patients(), played.monitor.looks, story))
+    elif not views:
         raise SpecError("before", f"got {before}. This trial's patients are 1 to {len(arrivals)}.")
-    known = played.patients() if before is None else player.snapshot(int(trial), before - 1)
-    shown = ("prob_best", "allocation") if player.protocol.posterior else ("allocation",)
-    columns = [f"{name}.{arm}" for name in shown for arm in study.arms]
-    chances = pd.DataFrame(arrivals[: len(known)], columns=columns, dtype=float)
-    patients = pd.concat([_as_file(study, known), chances], axis="columns")
-    held = [look for look in played.monitor.looks if before is None or look.patients < before]
-    story = _story(study, played, trial)
+    known, looks, story = views[0]
     return Replay(
         study.arms,
-        patients,
-        _looks(played, held),
+        _as_file(study, known, arrivals, has_gamma=played.protocol.posterior is not None),
+        _looks(played, looks),
         float(known.as_of or 0),
         story,
         study.time_unit,
@@ -107,15 +111,30 @@ def replay(
     )
 
 
-def _as_file(study: Study, known: Patients) -> pd.DataFrame:
-    """With a column for the subgroup, as a real trial's file has."""
+def _chances(trial: Trial, now: float) -> list[float]:
+    """For the patient who has just arrived: γ if there is a model, and then the allocation."""
+    register = trial.register
+    subgroup = register.subgroup.item(register.size)
+    chances, _ = trial.randomizer.next_chances(subgroup, register.covariates[register.size])
+    return [*trial.selection.gamma(register, now, trial.standings[subgroup]), *chances]
+
+
+def _as_file(
+    study: Study, known: Patients, arrivals: list[list[float]], has_gamma: bool
+) -> pd.DataFrame:
+    """With a column for the subgroup, as a real trial's file has, and each arrival's chances."""
+    import pandas as pd
+
     frame, structure = known.to_frame(), study.structure
     if study.subgroup:
         levels = known.covariate_matrix(structure.subgroups).argmax(axis=1)
         place = frame.columns.get_loc(structure.subgroups[0])
         frame = frame.drop(columns=list(structure.subgroups))
         frame.insert(place, study.subgroup, [structure.levels[level] for level in levels])
-    return frame
+    shown = ("prob_best", "allocation") if has_gamma else ("allocation",)
+    columns = [f"{name}.{arm}" for name in shown for arm in study.arms]
+    chances = pd.DataFrame(arrivals[: len(known)], columns=columns, dtype=float)
+    return pd.concat([frame, chances], axis="columns")
 
 
 def _looks(trial: Trial, held: list[Look]) -> pd.DataFrame:
@@ -136,45 +155,56 @@ def _looks(trial: Trial, held: list[Look]) -> pd.DataFrame:
                 else look.evidence[position]
                 for look in held
             ]
-    for position, name in enumerate(
-        ("predictive_enrolled", "predictive_largest") if protocol.plan else ()
-    ):
-        columns[name] = [look.predicted[position] if look.predicted else math.nan for look in held]
+    if protocol.plan:
+        predicted = [look.predicted or (math.nan, math.nan) for look in held]
+        columns["predictive_enrolled"] = [enrolled for enrolled, _ in predicted]
+        columns["predictive_largest"] = [largest for _, largest in predicted]
     return pd.DataFrame(columns)
 
 
-def _story(study: Study, trial: Trial, number: int) -> str:
-    monitor, arms = trial.monitor, study.arms
-    ending = (
-        f"ended in {monitor.outcome}" if monitor.outcome != "inconclusive" else "ran to the end"
-    )
-    if (
-        monitor.outcome == "superiority"
-        and trial.protocol.stopping
-        and trial.protocol.stopping.margin < 0
-    ):
-        ending = "ended in non-inferiority"
+def _story(trial: Trial, number: int, unit: str) -> str:
+    monitor, stopping = trial.monitor, trial.protocol.stopping
+    outcome = outcome_name(monitor.outcome, stopping.margin if stopping else 0.0)
+    ending = "ran to the end" if outcome == "inconclusive" else f"ended in {outcome}"
     words = [
-        f"Trial {number} {ending} at {trial.decided_at:.4g} {study.time_unit}, "
+        f"Trial {number} {ending} at {trial.decided_at:.4g} {unit}, "
         f"with {trial.register.size} patients and {trial.events_at_decision} events."
     ]
-    words += ["Accrual was stopped for expected success."] * bool(monitor.stopped_accrual)
-    for standing, level in zip(trial.standings, study.structure.levels, strict=True):
-        where = f" in {level}" if level else ""
-        words += [
-            f"{arms[arm]} was dropped{where} for {why}." for arm, why in standing.dropped.items()
-        ]
-        words += [
-            f"{arms[arm]} graduated{where}."
-            for arm in standing.winners
-            if arm in standing.decided_at
-        ]
+    if monitor.stopped_accrual:
+        words.append("Accrual was stopped for expected success.")
+    for standing in trial.standings:
+        words += _decisions(trial, standing)
         if trial.protocol.charter.terms:
-            selected = trial.selection.arms[standing.subgroup]
-            is_unproven = trial.protocol.design.can_declare_winner and selected not in (
-                None,
-                *standing.winners,
-            )
-            name = "No arm" if selected is None else arms[selected]
-            words.append(f"{name} was selected{where}{', with no claim of success' * is_unproven}.")
+            words.append(_selection(trial, standing))
     return " ".join(words)
+
+
+def _story_so_far(trial: Trial, number: int, known: Patients) -> str:
+    size, events = len(known), int(known.event.sum())
+    lead = (
+        f"Trial {number} had {size} patients and {events} events when patient {size + 1} arrived."
+    )
+    return " ".join([lead, *(text for each in trial.standings for text in _decisions(trial, each))])
+
+
+def _decisions(trial: Trial, standing: Standing) -> Iterator[str]:
+    arms, where = trial.protocol.arms, _where(trial, standing)
+    for arm, why in standing.dropped.items():
+        yield f"{arms[arm]} was dropped{where} for {why}."
+    for arm in standing.winners:
+        if arm in standing.decided_at:
+            yield f"{arms[arm]} graduated{where}."
+
+
+def _selection(trial: Trial, standing: Standing) -> str:
+    selected, where = trial.selection.arms[standing.subgroup], _where(trial, standing)
+    if selected is None:
+        return f"No arm was selected{where}."
+    is_unproven = trial.protocol.design.can_declare_winner and selected not in standing.winners
+    caveat = ", with no claim of success" if is_unproven else ""
+    return f"{trial.protocol.arms[selected]} was selected{where}{caveat}."
+
+
+def _where(trial: Trial, standing: Standing) -> str:
+    level = trial.protocol.structure.levels[standing.subgroup]
+    return f" in {level}" if level else ""
