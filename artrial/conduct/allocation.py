@@ -171,7 +171,7 @@ class _Request:
         wanted = list(
             dict.fromkeys([*(name for name in strata if name not in kinds), *kinds * is_drawn])
         )
-        newcomer.require_described(patient, wanted, wanted)
+        newcomer.require_described(patient, wanted)
 
     def table(self, present: Present, has_dropped: bool, covariates: Any = None) -> pd.DataFrame:
         if covariates is None:
@@ -234,6 +234,9 @@ def _closed(structure: Structure, dropped: Sequence[str]) -> dict[Place, int | N
         closed |= dict.fromkeys(places[name], int(count) if count else None)
     if closed and len(closed) >= len(subgroups) * (len(arms) - 1):
         raise SpecError("dropped", "leaves fewer than two arms, so there is nothing to allocate.")
+    for at, level in enumerate(structure.levels):
+        if all((at, arm) in closed for arm in range(len(arms))):
+            raise SpecError("dropped", f"leaves no arm in {level}. Keep one at least.")
     return closed
 
 

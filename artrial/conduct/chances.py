@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from artrial.base.arrays import Floats
-from artrial.base.errors import note
+from artrial.base.errors import listing, note
 from artrial.conduct.present import Present
-from artrial.data.structure import RESPONDER
+from artrial.data.structure import RESPONDER, within
 from artrial.decisions.standing import Standing
+from artrial.study.design_words import outcome_name, winner_name
 
 
 def first_stage(present: Present, covariates: Floats | None, has_status: bool) -> pd.DataFrame:
     """A row for each arm in each subgroup. `covariates` place the next patient in a stratum."""
     _note_progress(present)
+    _note_arms_without_gamma(present)
     return pd.concat(
         [
             pd.DataFrame(_of_subgroup(present, standing, covariates, has_status))
@@ -49,7 +51,7 @@ def _of_subgroup(
         trial.randomizer.next_chances(subgroup, covariates)[0] if is_open else 0.0
     )
     if has_status:
-        columns["status"] = [_status(standing, arm, is_open) for arm in range(arms)]
+        columns["status"] = [_status(standing, arm, is_open, present.margin) for arm in range(arms)]
     if protocol.stopping and (protocol.stopping.test or protocol.plan):
         looks = [look for look in trial.monitor.looks if look.subgroup == subgroup]
         columns["evidence"] = [
@@ -64,9 +66,9 @@ def _of_subgroup(
     return columns
 
 
-def _status(standing: Standing, arm: int, is_open: bool) -> str:
+def _status(standing: Standing, arm: int, is_open: bool, margin: float) -> str:
     if arm in standing.winners:
-        return "superior"
+        return winner_name(margin)
     if reason := standing.dropped.get(arm):
         return reason if reason == "dropped" else f"dropped for {reason}"
     if arm in standing.waiting and not standing.outcome:
@@ -79,7 +81,8 @@ def _note_progress(present: Present) -> None:
     if present.has_ended and monitor.looks:
         look = monitor.looks[-1]
         when = "the final analysis" if look.number is None else f"look {look.number + 1}"
-        note(f"The trial's outcome is {monitor.outcome}, at {when}, with {look.patients} patients.")
+        outcome = outcome_name(monitor.outcome, present.margin)
+        note(f"The trial's outcome is {outcome}, at {when}, with {look.patients} patients.")
     elif monitor.stopped_accrual:
         note(
             f"Accrual stopped for expected success with {monitor.stopped_accrual.patients} "
@@ -91,6 +94,22 @@ def _note_progress(present: Present) -> None:
         note(
             f"This is patient {size + 1} of a burn-in of {protocol.policy.burn_in}, so γ is not "
             "used."
+        )
+
+
+def _note_arms_without_gamma(present: Present) -> None:
+    """An arm that is full, has graduated or has yet to open would look like a hopeless one."""
+    trial, structure = present.trial, present.register.structure
+    left_out = [
+        within(name, structure.levels[standing.subgroup])
+        for standing in trial.standings
+        for arm, name in enumerate(structure.arms)
+        if arm not in standing.rivals and arm not in standing.dropped
+    ]
+    if left_out and trial.protocol.posterior:
+        note(
+            f"γ is shared among the arms that take patients. So it is 0 for {listing(left_out)}, "
+            "however good."
         )
 
 

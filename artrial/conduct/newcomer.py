@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 
 from artrial.base.arrays import Floats
-from artrial.base.errors import SpecError, listing, suggest
+from artrial.base.errors import SpecError, listing, note, suggest
 from artrial.data.strata import columns_of
 from artrial.reader.indicators import FLAGS
 from artrial.reader.spelling import label_key
 from artrial.study.study import Study
 
 
-def require_described(
-    patient: Mapping[str, Any], needed: Sequence[str], allowed: Sequence[str]
-) -> None:
+def require_described(patient: Mapping[str, Any], needed: Sequence[str]) -> None:
+    """By all of these, and by nothing else."""
     for name in patient:
-        if name not in allowed:
-            hint = f"Give only {listing(allowed)}." if allowed else "Leave it out."
+        if name not in needed:
+            hint = f"Give only {listing(needed)}." if needed else "Leave it out."
             raise SpecError("patient", f"'{name}' has no bearing on this allocation. {hint}")
     for name in needed:
         if name not in patient:
@@ -40,15 +39,20 @@ def covariates_of(study: Study, patient: Mapping[str, Any], names: tuple[str, ..
             for column in columns_of([name], names)
             if column != name
         }
+        known = [column.partition("=")[2] for column in levels.values()]
         if label_key(value) in levels:
             row[names.index(levels[label_key(value)])] = 1.0
         elif levels and study.patients.names_every_level:
-            known = [column.partition("=")[2] for column in levels.values()]
             raise SpecError(
                 "patient", f"'{value}' is not a level of {name}. {suggest(value, known)}"
             )
+        elif levels:
+            note(
+                f"'{value}' is taken for the reference level of {name}, as it is none of: "
+                f"{listing(known)}."
+            )
         elif name in names:
-            row[names.index(name)] = number(name, value)
+            row[names.index(name)] = _number(name, value)
     return row
 
 
@@ -58,7 +62,7 @@ def response(value: Any) -> bool:
     return FLAGS[label_key(value)]
 
 
-def number(name: str, value: Any) -> float:
+def _number(name: str, value: Any) -> float:
     try:
         return float(FLAGS.get(label_key(value), value))
     except (TypeError, ValueError):

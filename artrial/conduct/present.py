@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -13,7 +13,8 @@ import numpy as np
 from artrial.base.errors import SpecError, note
 from artrial.data.patients import Patients
 from artrial.data.register import Register, standing_time
-from artrial.data.ties import ROUNDING
+from artrial.data.structure import Structure
+from artrial.data.ties import latest
 from artrial.decisions.looks import Looks
 from artrial.decisions.monitor import Charter, Monitor
 from artrial.decisions.standing import Standing
@@ -21,6 +22,7 @@ from artrial.engine.ledger import PATIENTS
 from artrial.engine.protocol import Protocol
 from artrial.engine.source import in_order_of_entry, recorded
 from artrial.engine.trial import Trial
+from artrial.study.design_words import outcome_name, winner_name
 
 #: A subgroup and an arm.
 Place = tuple[int, int]
@@ -68,40 +70,36 @@ class Committee(Monitor):
 
     def _advise(self, register: Register, look: Held) -> None:
         """Say what the rules would have decided, without acting on it."""
-        rules, structure = Monitor(self.charter, copy.deepcopy(self.standings)), register.structure
+        rules = Monitor(self.charter, copy.deepcopy(self.standings))
         rules.forecaster = self.forecaster
         rules.events_at_looks[look.arm] = [
             self._events_by(register, each) for each in self.held[:-1] if each.arm == look.arm
         ]
         rules.look(register, *look[:3])
-        findings = []
-        for before, after, level in zip(
-            self.standings, rules.standings, structure.levels, strict=True
-        ):
-            where = f" in {level}" if level else ""
-            findings += [
-                f"drop {structure.arms[arm]}{where} for {why}"
-                for arm, why in after.dropped.items()
-                if arm not in before.dropped
-            ]
-            findings += [
-                f"declare {structure.arms[arm]} superior{where}"
-                for arm in after.winners
-                if not rules.outcome
-            ]
-        findings += ["stop accrual"] * bool(rules.stopped_accrual)
-        findings += [f"end the trial ({rules.outcome})"] * bool(rules.outcome)
-        note(f"At the latest look the rules would {' and '.join(findings) or 'change nothing'}.")
+        findings = " and ".join(self._findings(rules, register.structure))
+        note(f"At the latest look the rules would {findings or 'change nothing'}.")
+
+    def _findings(self, rules: Monitor, structure: Structure) -> Iterator[str]:
+        margin = self.charter.terms.margin if self.charter.terms else 0.0
+        for before, after in zip(self.standings, rules.standings, strict=True):
+            where = f" in {structure.levels[after.subgroup]}" if structure.subgroups else ""
+            for arm, why in after.dropped.items():
+                if arm not in before.dropped:
+                    yield f"drop {structure.arms[arm]}{where} for {why}"
+            for arm in () if rules.outcome else after.winners:
+                yield f"declare {structure.arms[arm]} {winner_name(margin)}{where}"
+        if rules.stopped_accrual:
+            yield "stop accrual"
+        if rules.outcome:
+            yield f"end the trial ({outcome_name(rules.outcome, margin)})"
 
     @staticmethod
     def _events_by(register: Register, look: Held) -> int:
         rows = slice(look.patients)
-        had = register.event[rows] & (
-            register.entry[rows] + register.time[rows] <= look.time * (1 + ROUNDING)
-        )
-        return int(
-            np.count_nonzero(had if look.arm is None else had[register.arm[rows] == look.arm])
-        )
+        had = register.event[rows] & (register.entry + register.time <= latest(look.time))[rows]
+        if look.arm is not None:
+            had &= register.arm[rows] == look.arm
+        return int(had.sum())
 
 
 class Present:
@@ -115,6 +113,8 @@ class Present:
         self, protocol: Protocol, patients: Patients, dropped: Mapping[Place, int | None] | None
     ) -> None:
         self._protocol, self._is_dated = protocol, patients.entry is not None
+        self._has_rules = bool(protocol.stopping or protocol.is_platform)
+        self.margin = protocol.stopping.margin if protocol.stopping else 0.0
         self.patients = patients = in_order_of_entry(patients)
         self.now = standing_time(patients) if len(patients) or patients.as_of else 0.0
         self.register = Register.of(patients, protocol.structure)[0]
@@ -133,19 +133,14 @@ class Present:
     @property
     def has_ended(self) -> bool:
         """A design without rules goes on allocating, for a trial that outgrows its plan."""
-        return bool(
-            self.trial.monitor.outcome
-            and (self._protocol.stopping or self._protocol.design.is_platform)
-        )
+        return self._has_rules and self.trial.monitor.outcome is not None
 
     def _new_trial(self) -> tuple[Trial, Committee]:
         # Only the latest shares are needed, unless earlier looks predicted from theirs.
-        latest = 0 if self._protocol.plan else self._protocol.policy.last_update(len(self.patients))
-        trial = Trial(self._protocol, self._source, make_monitor=Committee, first_update=latest)
+        first = 0 if self._protocol.plan else self._protocol.policy.last_update(len(self.patients))
+        trial = Trial(self._protocol, self._source, make_monitor=Committee, first_update=first)
         assert isinstance(trial.monitor, Committee)
-        trial.monitor.is_listening = bool(
-            self._protocol.stopping or self._protocol.design.is_platform
-        )
+        trial.monitor.is_listening = self._has_rules
         if trial.second:
             trial.second.skip_past_updates(self.register)
         return trial, trial.monitor
@@ -172,11 +167,8 @@ class Present:
         by_calendar = isinstance(looks, Looks) and looks.clock == "times"
         if by_calendar and is_listening:
             note("The looks are at calendar times, and the file has no entry times: none is held.")
-        trial.run(
-            0.0
-            if by_calendar
-            else self.patients.time.max(initial=self._protocol.structure.endpoint.delay or 0)
-        )
+        longest = self.patients.time.max(initial=self._protocol.structure.endpoint.delay or 0)
+        trial.run(0.0 if by_calendar else longest)
         committee.is_listening = is_listening
         if committee.held and looks != "every_arrival":
             trial.look(math.inf, committee.held[-1].number)
@@ -236,10 +228,9 @@ class Present:
         if self.has_ended and trial.register.size < register.size:
             closings.append((trial.register.size, "the trial"))
         for standing in trial.standings:
+            own = register.subgroup == standing.subgroup
             for arm, size in standing.closed.items():
-                if (
-                    register.arm[size:][register.subgroup[size:] == standing.subgroup] == arm
-                ).any():
+                if arm in register.arm[size:][own[size:]]:
                     closings.append((size, f"the arm {self._protocol.arms[arm]}"))
         if closings:
             size, what = min(closings, key=lambda closing: closing[0])

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import artrial
+from tests.controlled import marker
 from tests.studies import ROOT, WEIBULL, example, small
 
 AML = ROOT / "scenarios" / "aml.toml"
@@ -228,3 +229,45 @@ def test_a_changed_seed_is_noted(tmp_path):
     artrial.allocate(small(), so_far, draw=20, seed=1, log=log)
     with pytest.warns(artrial.Note, match="seed has changed"):
         artrial.allocate(small(), so_far, draw=21, seed=2, log=log)
+
+
+def test_a_note_says_why_an_arm_that_is_only_full_has_no_gamma():
+    study = small({"max_per_arm": {"B": 5}}, control="A")
+    with pytest.warns(artrial.Note, match="So it is 0 for B, however good"):
+        found = artrial.allocate(study, artrial.replay(study, before=50).patients)
+    assert found.status[1] == "closed" and found.prob_best[1] == 0
+
+
+def test_an_arm_that_is_only_non_inferior_is_not_called_superior():
+    rules = {"looks": {"patients": [30]}, "superiority": 0.9, "margin": -2}
+    study = small({"stopping": rules}, arms=["A", "B"], control="A")
+    patients = artrial.replay(study).patients
+    with pytest.warns(artrial.Note, match="outcome is non-inferiority"):
+        assert artrial.allocate(study, patients).status[1] == "non-inferior"
+    with pytest.warns(artrial.Note, match=r"would end the trial \(non-inferiority\)"):
+        artrial.allocate(study, patients, dropped=[])
+
+
+def test_a_subgroup_cannot_be_left_with_no_arm():
+    study = small(subgroup="marker", population=marker(x=0.5, y=0.5))
+    so_far = artrial.replay(study, before=20).patients
+    with pytest.raises(artrial.InputError, match="leaves no arm in x"):
+        artrial.allocate(study, so_far, dropped=["A[x]", "B[x]", "C[x]"])
+
+
+def test_a_level_that_is_taken_for_a_files_reference_level_is_noted(tmp_path):
+    pd.DataFrame({"site": ["east", "west"] * 5}).to_csv(file := tmp_path / "sites.csv")
+    blocks = {"allocation": {"rule": "equal", "block_size": 3, "strata": ["site"]}}
+    study = small(blocks, population={"file": str(file)})
+    so_far = pd.DataFrame({"arm": ["A", "B"], "time": 1, "event": 0, "site": ["east", "west"]})
+    with pytest.warns(artrial.Note, match="'wset' is taken for the reference level of site"):
+        artrial.allocate(study, so_far, patient={"site": "wset"})
+
+
+def test_a_replay_before_a_patient_tells_only_what_was_known_then():
+    rules = {"looks": {"patients": [31, 50]}, "inferiority": 0.02}
+    study = small({"stopping": rules}, {"hazard_ratio": {"B": 30}}, control="A")
+    early, late = (artrial.replay(study, before=patient) for patient in (31, 32))
+    events = early.patients.event.sum()
+    assert early.story == f"Trial 0 had 30 patients and {events} events when patient 31 arrived."
+    assert late.story.endswith("when patient 32 arrived. B was dropped for inferiority.")
