@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime
@@ -12,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from artrial.base.arguments import listed, require_whole
-from artrial.base.errors import InputError, SpecError, listing, note, suggest
+from artrial.base.arrays import Floats
+from artrial.base.errors import InputError, SpecError, note, suggest
 from artrial.base.version import __version__
 from artrial.conduct import chances, newcomer
-from artrial.conduct.log import Log, locked_log
+from artrial.conduct.log import data_hash, locked_log, rows_by_id
 from artrial.conduct.present import Place, Present
-from artrial.conduct.records import read_running_trial
-from artrial.data.patients import Patients
-from artrial.data.structure import NONRESPONDER, RESPONDER, Structure, within
+from artrial.conduct.records import read_running_trial, rerandomizes_both
+from artrial.data.structure import Structure, within
 from artrial.decisions.allocation import strata_in
 from artrial.decisions.lottery import draw_arm
 from artrial.engine.protocol import Protocol
@@ -29,6 +28,9 @@ from artrial.reader.spelling import label, label_key
 from artrial.study.identity import design_content, digest
 from artrial.study.loading import as_study
 from artrial.study.study import Study
+
+#: A table, and which of its rows are open to one patient.
+_Offer = tuple[pd.DataFrame, Any]
 
 
 def allocate(
@@ -92,7 +94,8 @@ def allocate(
     if stage == 2 and not study.structure.options:
         raise SpecError("stage", "got 2, but the study has no second arms. Leave it out.")
     dropped = None if dropped is None else listed(dropped)
-    request = _Request(study, design, stage, dict(patient or {}), is_drawn=draw is not None)
+    request = _Request(study, design, stage, dict(patient or {}), bool(dropped))
+    request.check(is_drawn=draw is not None)
 
     def bring_up_to_date(needs: tuple[str, ...]) -> Present:
         patients = read_running_trial(study, design, data, layout, as_of, needs, stage)
@@ -100,7 +103,7 @@ def allocate(
         return Present(Protocol(study, design, sampler), patients, closed)
 
     if log is None:
-        return request.table(bring_up_to_date(("arm", "reported")), bool(dropped))
+        return request.table(bring_up_to_date(("arm", "reported")))
     name = label(draw).strip()
     if not name:
         raise SpecError("draw", "is blank. Give the new patient's id.")
@@ -113,35 +116,26 @@ def allocate(
             return pd.DataFrame(first["arms"]).fillna(np.nan)
         present = bring_up_to_date(("arm", "reported", "id"))
         design_hash = digest(design_content(study, design))
-        _check_against_log(book, present.patients)
-        _note_changes(book, design_hash, seed)
-        table, own = request.for_patient(present, name, bool(dropped))
-        if not table["allocation"][own].any():
-            raise InputError("No arm is open to this patient, so none can be assigned.")
-        uniform = int(digest([seed, label_key(name), *[stage] * (stage > 1)])[:13], 16) / 16**13
-        table["assigned"] = table.index == draw_arm((table["allocation"] * own).tolist(), uniform)
-        book.append(
-            {
-                "patient": name,
-                **({"stage": stage} if stage > 1 else {}),
-                **(
-                    {"covariates": {key: str(value) for key, value in patient.items()}}
-                    if patient
-                    else {}
-                ),
-                "assignment": table["arm"][table["assigned"]].item(),
-                "time": datetime.now(UTC).isoformat(timespec="seconds"),
-                "as_of": None if as_of is None else str(as_of),
-                "design": design,
-                "design_hash": design_hash,
-                "data_hash": _data_hash(present.patients),
-                "seed": seed,
-                "sampler": sampler,
-                "dropped": None if dropped is None else list(dropped),
-                "version": __version__,
-                "arms": table.astype(object).where(table.notna(), None).to_dict("records"),
-            }
-        )
+        book.compare_with(present.patients)
+        book.note_changes(design_hash, seed)
+        table = request.assign(present, name, seed)
+        entry: dict[str, Any] = {"patient": name} | ({"stage": stage} if stage > 1 else {})
+        if patient:
+            entry["covariates"] = {key: str(value) for key, value in patient.items()}
+        entry |= {
+            "assignment": table["arm"][table["assigned"]].item(),
+            "time": datetime.now(UTC).isoformat(timespec="seconds"),
+            "as_of": None if as_of is None else str(as_of),
+            "design": design,
+            "design_hash": design_hash,
+            "data_hash": data_hash(present.patients),
+            "seed": seed,
+            "sampler": sampler,
+            "dropped": None if dropped is None else list(dropped),
+            "version": __version__,
+            "arms": table.astype(object).where(table.notna(), None).to_dict("records"),
+        }
+        book.append(entry)
         return table
 
 
@@ -149,65 +143,64 @@ class _Request:
     """Which randomization is wanted, and for whom."""
 
     def __init__(
-        self, study: Study, design: str, stage: int, patient: dict[str, Any], is_drawn: bool
+        self, study: Study, design: str, stage: int, patient: dict[str, Any], has_dropped: bool
     ) -> None:
-        self._study, self._design, self._stage, self._patient = (
-            study,
-            study.designs[design],
-            stage,
-            patient,
-        )
-        second, structure = self._design.second_stage, study.structure
-        if stage == 1 or second is None:
-            strata, kinds = (
-                strata_in(self._design.allocation),
-                [study.subgroup] if study.subgroup else [],
-            )
-        else:  # A patient who is to be drawn has his or her strata in the data.
-            has_both = structure.is_rerandomized(RESPONDER) and structure.is_rerandomized(
-                NONRESPONDER
-            )
-            strata, kinds = strata_in(second.allocation) * (not is_drawn), ["response"] * has_both
-        wanted = list(
-            dict.fromkeys([*(name for name in strata if name not in kinds), *kinds * is_drawn])
-        )
-        newcomer.require_described(patient, wanted)
+        self._study, self._stage, self._patient = study, stage, patient
+        self._design = study.designs[design]
+        self._has_status = bool(self._design.stopping or self._design.is_platform or has_dropped)
 
-    def table(self, present: Present, has_dropped: bool, covariates: Any = None) -> pd.DataFrame:
+    def check(self, is_drawn: bool) -> None:
+        """The table has rows for each subgroup and each response, so only a draw needs those."""
+        study, second = self._study, self._design.second_stage
+        if self._stage == 1 or second is None:
+            strata = strata_in(self._design.allocation)
+            kinds = [study.subgroup] if study.subgroup else []
+        else:  # A patient who is to be drawn has his or her strata in the data.
+            strata = () if is_drawn else strata_in(second.allocation)
+            kinds = ["response"] if rerandomizes_both(study.structure) else []
+        needed = [name for name in dict.fromkeys(strata) if name not in kinds]
+        newcomer.require_described(self._patient, needed + kinds if is_drawn else needed)
+
+    def table(self, present: Present, covariates: Floats | None = None) -> pd.DataFrame:
         if covariates is None:
-            covariates = newcomer.covariates_of(
-                self._study, self._patient, present.register.covariate_names
-            )
+            names = present.register.covariate_names
+            covariates = newcomer.covariates_of(self._study, self._patient, names)
         if self._stage == 2:
             return chances.second_stage(present, covariates)
-        has_status = bool(self._design.stopping or self._design.is_platform or has_dropped)
-        return chances.first_stage(present, covariates, has_status)
+        return chances.first_stage(present, covariates, self._has_status)
 
-    def for_patient(
-        self, present: Present, name: str, has_dropped: bool
-    ) -> tuple[pd.DataFrame, Any]:
-        """The table, and which of its rows are open to the patient with this id."""
-        patients, subgroup = present.patients, self._study.subgroup
-        keys = [label_key(each) for each in (() if patients.id is None else patients.id)]
-        if self._stage == 1:
-            if label_key(name) in keys:
-                raise SpecError(
-                    "draw", f"patient {name} is already in the data, with an arm. Give the new id."
-                )
-            table = self.table(present, has_dropped)
-            if subgroup is None:
-                return table, np.ones(len(table), bool)
-            return table, table["subgroup"].map(label_key) == label_key(self._patient[subgroup])
-        if label_key(name) not in keys:
+    def assign(self, present: Present, name: str, seed: int | None) -> pd.DataFrame:
+        """The table, with the arm that is drawn for the patient with this id."""
+        offer = self._first_arms if self._stage == 1 else self._second_arms
+        table, own = offer(present, name, rows_by_id(present.patients).get(label_key(name)))
+        if not table["allocation"][own].any():
+            raise InputError("No arm is open to this patient, so none can be assigned.")
+        stage = [self._stage] if self._stage > 1 else []
+        uniform = int(digest([seed, label_key(name), *stage])[:13], 16) / 16**13
+        table["assigned"] = table.index == draw_arm((table["allocation"] * own).tolist(), uniform)
+        return table
+
+    def _first_arms(self, present: Present, name: str, row: int | None) -> _Offer:
+        if row is not None:
+            raise SpecError(
+                "draw", f"patient {name} is already in the data, with an arm. Give the new id."
+            )
+        table, subgroup = self.table(present), self._study.subgroup
+        if subgroup is None:
+            return table, np.ones(len(table), bool)
+        return table, table["subgroup"].map(label_key) == label_key(self._patient[subgroup])
+
+    def _second_arms(self, present: Present, name: str, row: int | None) -> _Offer:
+        if row is None:
             raise SpecError(
                 "draw", f"patient {name} is not in the data. Add the row, with its first arm."
             )
-        row, register = keys.index(label_key(name)), present.register
+        register = present.register
         if register.second_arm[row] >= 0 or register.event[row]:
             what = "has had the event" if register.event[row] else "already has a second arm"
             raise SpecError("draw", f"patient {name} {what}, by the data. Check the id.")
-        table = self.table(present, has_dropped, register.covariates[row])
-        own = table["first_arm"] == patients.arms[register.arm[row]]
+        table = self.table(present, register.covariates[row])
+        own = table["first_arm"] == self._study.arms[register.arm[row]]
         if "response" in self._patient:
             own &= table["response"] == newcomer.response(self._patient["response"])
         return table, own
@@ -238,42 +231,3 @@ def _closed(structure: Structure, dropped: Sequence[str]) -> dict[Place, int | N
         if all((at, arm) in closed for arm in range(len(arms))):
             raise SpecError("dropped", f"leaves no arm in {level}. Keep one at least.")
     return closed
-
-
-def _check_against_log(log: Log, patients: Patients) -> None:
-    rows = {
-        label_key(each): row for row, each in enumerate(() if patients.id is None else patients.id)
-    }
-    absent, moved = [], []
-    for entry in log.entries:
-        row, is_second = rows.get(label_key(entry["patient"])), entry.get("stage", 1) == 2
-        names, arms = (
-            (patients.second_arms, patients.second_arm)
-            if is_second
-            else (patients.arms, patients.arm)
-        )
-        if arms is None:
-            continue
-        if row is None or arms[row] < 0:
-            absent.append(entry["patient"] + " (second arm)" * is_second)
-        elif names[arms[row]] != entry["assignment"]:
-            moved.append(entry["patient"])
-    if absent:
-        note(f"Assigned earlier but not in the data, and so not counted: {listing(absent)}.")
-    if moved:
-        note(
-            f"The data and the log give different arms for: {listing(moved)}. The data's are used."
-        )
-
-
-def _note_changes(log: Log, design_hash: str, seed: int | None) -> None:
-    for name, key, value in (("design", "design_hash", design_hash), ("seed", "seed", seed)):
-        if log.entries and log.entries[-1].get(key) != value:
-            note(f"The {name} has changed since the last entry in the log.")
-
-
-def _data_hash(patients: Patients) -> str:
-    """Of the values used, so that saving the same records in another form does not change it."""
-    return hashlib.sha256(
-        patients.to_frame().to_csv(index=False, lineterminator="\n").encode()
-    ).hexdigest()

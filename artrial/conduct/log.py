@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 from collections.abc import Iterator
@@ -9,8 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from artrial.base.errors import InputError, file_error
+from artrial.base.errors import InputError, file_error, listing, note
 from artrial.base.files import sync_folder, write_whole
+from artrial.data.patients import Patients
 from artrial.reader.spelling import label_key
 
 LOG_VERSION = 1
@@ -40,6 +42,35 @@ class Log:
         gap = b"\n" if self._content and not self._content.endswith(b"\n") else b""
         write_whole(self.path, self._content + gap + line, private=True)  # It holds the seed.
 
+    def compare_with(self, patients: Patients) -> None:
+        """Note the assignments that the data lack or contradict."""
+        stages = {
+            1: (patients.arms, patients.arm),
+            2: (patients.second_arms, patients.second_arm),
+        }
+        rows, absent, moved = rows_by_id(patients), [], []
+        for entry in self.entries:
+            row, stage = rows.get(label_key(entry["patient"])), entry.get("stage", 1)
+            names, arms = stages[stage]
+            if arms is None:
+                continue
+            if row is None or arms[row] < 0:
+                absent.append(entry["patient"] + " (second arm)" * (stage == 2))
+            elif names[arms[row]] != entry["assignment"]:
+                moved.append(entry["patient"])
+        if absent:
+            note(f"Assigned earlier but not in the data, and so not counted: {listing(absent)}.")
+        if moved:
+            note(
+                f"The data and the log give different arms for: {listing(moved)}. "
+                "The data's are used."
+            )
+
+    def note_changes(self, design_hash: str, seed: int | None) -> None:
+        for name, key, value in (("design", "design_hash", design_hash), ("seed", "seed", seed)):
+            if self.entries and self.entries[-1].get(key) != value:
+                note(f"The {name} has changed since the last entry in the log.")
+
     def _parse(self, line: bytes, number: int) -> dict[str, Any]:
         try:
             entry = json.loads(line)
@@ -58,6 +89,18 @@ class Log:
                 f"{self.path}, line {number}: is from a newer artrial. Upgrade artrial."
             )
         return entry
+
+
+def rows_by_id(patients: Patients) -> dict[str, int]:
+    """Each patient's row, by the id as `label_key` spells it."""
+    ids = () if patients.id is None else patients.id
+    return {label_key(each): row for row, each in enumerate(ids)}
+
+
+def data_hash(patients: Patients) -> str:
+    """Of the values used, so that saving the same records in another form does not change it."""
+    text = patients.to_frame().to_csv(index=False, lineterminator="\n")
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 @contextmanager

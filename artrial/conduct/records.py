@@ -14,7 +14,7 @@ from artrial.data.patients import Patients
 from artrial.data.register import responders
 from artrial.data.strata import columns_of
 from artrial.data.structure import NONRESPONDER, RESPONDER, Structure
-from artrial.data.ties import ROUNDING
+from artrial.data.ties import ROUNDING, latest
 from artrial.decisions.looks import EventTarget
 from artrial.history.weibull import note_deaths_at_zero
 from artrial.posterior.model import Model
@@ -78,13 +78,8 @@ def read_trial(
     if any(model.kind == "regimens" for model in models):
         needs = (*needs, "second_time")
     layout = as_layout(layout)
-    has_both = structure.is_rerandomized(RESPONDER) and structure.is_rerandomized(NONRESPONDER)
-    if (
-        has_both
-        and "second_time" in needs
-        and layout.response is None
-        and not isinstance(data, Patients)
-    ):
+    needs_response = "second_time" in needs and rerandomizes_both(structure)
+    if needs_response and layout.response is None and not isinstance(data, Patients):
         layout = layout.with_changes(response="response")
     patients = read_patients(
         data,
@@ -127,6 +122,11 @@ def read_trial(
     return patients
 
 
+def rerandomizes_both(structure: Structure) -> bool:
+    """If so, a second arm does not tell whether its patient responded."""
+    return structure.is_rerandomized(RESPONDER) and structure.is_rerandomized(NONRESPONDER)
+
+
 def _require_subgroups(patients: Patients, structure: Structure, source: str) -> None:
     found = patients.covariate_matrix(structure.subgroups).sum(axis=1)
     if structure.subgroups and (found != 1).any():
@@ -138,7 +138,8 @@ def _require_subgroups(patients: Patients, structure: Structure, source: str) ->
 
 def _with_second_arms(patients: Patients, structure: Structure, source: str) -> Patients:
     """With the second arms in the study's order, each one that its patient was offered."""
-    assert patients.second_arm is not None and patients.second_time is not None
+    second_time = patients.second_time
+    assert patients.second_arm is not None and second_time is not None
     keys = [label_key(name) for name in structure.second_arms]
     for name in patients.second_arms:
         if label_key(name) not in keys:
@@ -146,25 +147,20 @@ def _with_second_arms(patients: Patients, structure: Structure, source: str) -> 
                 f"{source}: '{name}' is not a second arm of the study. "
                 f"{suggest(name, structure.second_arms)}"
             )
-    second = np.array([*(keys.index(label_key(name)) for name in patients.second_arms), -1])[
-        patients.second_arm
-    ]
+    places = [keys.index(label_key(name)) for name in patients.second_arms]
+    second = np.array([*places, -1])[patients.second_arm]
     patients = replace(patients, second_arms=structure.second_arms, second_arm=second)
     responded = responders(patients, structure)
     for row in np.flatnonzero(second >= 0):
-        options = structure.options[patients.arm[row]][
-            RESPONDER if responded[row] else NONRESPONDER
-        ]
-        if second[row] not in options:
+        status = RESPONDER if responded[row] else NONRESPONDER
+        if second[row] not in structure.options[patients.arm[row]][status]:
             raise InputError(
                 f"{source}: patient {row + 1} has the second arm "
                 f"{structure.second_arms[second[row]]}, "
                 "which the study does not offer after that first arm and response. Mend one or "
                 "the other."
             )
-        if patients.second_time is not None and patients.second_time[row] > patients.time[row] * (
-            1 + ROUNDING
-        ):
+        if second_time[row] > latest(patients.time[row]):
             raise InputError(
                 f"{source}: patient {row + 1} was re-randomized after the last contact. Mend the "
                 "times."
@@ -173,7 +169,7 @@ def _with_second_arms(patients: Patients, structure: Structure, source: str) -> 
 
 
 def _capped(patients: Patients, cap: float | None) -> Patients:
-    if cap is None or not (is_beyond := patients.time > cap * (1 + ROUNDING)).any():
+    if cap is None or not (is_beyond := patients.time > latest(cap)).any():
         return patients
     note(
         f"The study follows nobody beyond {cap:g}, so {is_beyond.sum():,} patients are censored "
