@@ -21,6 +21,7 @@ from artrial.data.patients import Patients
 from artrial.data.register import Register
 from artrial.data.strata import columns_of
 from artrial.decisions.allocation import Unadaptive
+from artrial.posterior.model import Model
 from artrial.posterior.models.built_in import BuiltIn, SurvivalModel
 from artrial.posterior.models.regimens import RegimensModel
 from artrial.runs.cell import Cell
@@ -34,26 +35,22 @@ from artrial.truth.world import World
 #: On the largest arm of the endless trial.
 PATIENTS_PER_ARM = 2**14
 DRIFT = "drift"
-_FIT_COX_MODELS = ("cox", "conditional")
+FIT_COX_MODELS = ("cox", "conditional")
 
 
 def omitted(world: World, adjusted: Iterable[str]) -> list[str]:
     """What bears on the outcome in a scenario, beyond these covariates."""
     family, drift, adjusted = world.scenario.family, world.scenario.drift, set(adjusted)
-    names = [name for name, effect in family.effects.items() if effect] + [DRIFT] * bool(
-        drift and drift.unmeasured
-    )
-    # All but one of a categorical covariate's levels tell the last.
-    return [
-        name
-        for name in names
-        if name not in adjusted
-        and not (
-            "=" in name
-            and set(columns_of([name.partition("=")[0]], world.covariate_names)) - adjusted
-            == {name}
-        )
-    ]
+    names = [name for name, effect in family.effects.items() if effect]
+    if drift and drift.unmeasured:
+        names.append(DRIFT)
+
+    def is_told(name: str) -> bool:
+        """All but one of a categorical covariate's levels tell the last."""
+        levels = columns_of([name.partition("=")[0]], world.covariate_names)
+        return "=" in name and set(levels) - adjusted == {name}
+
+    return [name for name in names if name not in adjusted and not is_told(name)]
 
 
 def endless_trial(cell: Cell, world: World, subgroup: int | None = None) -> Patients:
@@ -70,10 +67,8 @@ def endless_trial(cell: Cell, world: World, subgroup: int | None = None) -> Pati
         cohort = world.draw(uniforms, world.spread_entries(uniforms), subgroup=subgroup)
         cohort = cohort.take(cohort.entry < end)
         left = end - cohort.entry
-        time, event = (
-            np.minimum(cohort.time[:, arm], left),
-            cohort.event[:, arm] & (cohort.time[:, arm] <= left),
-        )
+        time = np.minimum(cohort.time[:, arm], left)
+        event = cohort.event[:, arm] & (cohort.time[:, arm] <= left)
         parts.append((np.full(len(time), arm), cohort.entry, time, event, cohort.covariates))
     arms, entry, time, event, covariates = map(np.concatenate, zip(*parts, strict=True))
     columns = dict(zip(world.covariate_names, covariates.T, strict=True))
@@ -100,37 +95,36 @@ def model_effects(
     model = study.model_of(choice)
     if isinstance(model, RegimensModel):
         best = [truth.best_regimen(arm, model.horizon) for arm in study.arms]
-        return [
-            each - best[structure.reference] for each in best
-        ], f"The effect is the {model.scale(study.time_unit)} between the arms' best regimens."
+        remark = (
+            f"The effect is the {model.scale(study.time_unit)} between the arms' best regimens."
+        )
+        return [each - best[structure.reference] for each in best], remark
     if study.endpoint.kind == "binary" or not any(effects):
         return effects, None
-    adjusted = [
-        *model.covariates_used(),
-        *structure.subgroups,
-        *[DRIFT] * bool(getattr(model, "periods", None)),
-    ]
-    left_out = omitted(world, adjusted)
-    varying = [arm for arm, effect in zip(study.arms, effects, strict=True) if math.isnan(effect)]
-    is_windowed = (
-        isinstance(model, SurvivalModel)
-        and getattr(model, "window", None)
-        and not structure.options
-    )
-    if not isinstance(model, BuiltIn) and left_out:
-        return [math.nan if effect else effect for effect in effects], (
-            "The effect's bias and coverage are withheld: the model leaves out "
-            f"{listing(left_out)}, and what a model of your own then aims at is not known."
-        )
-    notes = []
-    if (
-        isinstance(model, BuiltIn)
-        and (left_out or (varying and is_windowed))
-        and not structure.options
-    ):
+    return _log_hazard_ratios(cell, world, model, effects, subgroup)
+
+
+def _log_hazard_ratios(
+    cell: Cell, world: World, model: Model, effects: list[float], subgroup: int
+) -> tuple[list[float], str | None]:
+    """From the true effects given the covariates, which are NaN where they vary with time."""
+    structure, notes = world.structure, []
+    periods = [DRIFT] if getattr(model, "periods", None) else []
+    left_out = omitted(world, [*model.covariates_used(), *structure.subgroups, *periods])
+    varying = [arm for arm, each in zip(structure.arms, effects, strict=True) if math.isnan(each)]
+    has_window = isinstance(model, SurvivalModel) and getattr(model, "window", None)
+    is_windowed = has_window and not structure.options
+    if not isinstance(model, BuiltIn):
+        if left_out:
+            return [math.nan if effect else effect for effect in effects], (
+                "The effect's bias and coverage are withheld: the model leaves out "
+                f"{listing(left_out)}, and what a model of your own then aims at is not known."
+            )
+        notes.append("The risks of a model of your own are scored as log hazards.")
+    elif not structure.options and (left_out or (varying and is_windowed)):
         known = Register.of(endless_trial(cell, world, subgroup), structure)
         found = model.fast(structure).effects(*known, structure.reference, subgroup)
-        own = (found.negated() if study.endpoint.better == "higher" else found).mean
+        own = (found.negated() if structure.endpoint.better == "higher" else found).mean
         effects = [
             effect if effect == 0 or (math.isnan(effect) and not is_windowed) else its
             for effect, its in zip(effects, own, strict=True)
@@ -140,19 +134,17 @@ def model_effects(
             f"The model {why}, so its effect is scored against its own estimand: what it would "
             "find in an endless trial."
         )
-    elif not isinstance(model, BuiltIn):
-        notes.append("The risks of a model of your own are scored as log hazards.")
     if varying and not is_windowed:
         notes.append(
-            f"The bias and coverage of {listing(varying)} against {reference} are withheld: "
-            "hazards are not proportional."
+            f"The bias and coverage of {listing(varying)} against "
+            f"{structure.arms[structure.reference]} are withheld: hazards are not proportional."
         )
     return effects, " ".join(notes) or None
 
 
 def omitted_by(analysis: Analysis, world: World) -> list[str]:
     """What an analysis's Cox model leaves out, if it fits one."""
-    if analysis.kind not in _FIT_COX_MODELS or world.structure.options:
+    if analysis.kind not in FIT_COX_MODELS or world.structure.options:
         return []
     strata = columns_of(strata_of_analysis(analysis), world.covariate_names)
     return omitted(world, [*analysis.covariates_used(), *strata])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from artrial.study.ranking import beats
+from artrial.study.ranking import beats, best_of
 
 
 @dataclass(frozen=True)
@@ -23,13 +23,7 @@ class Truth:
 
     @property
     def best(self) -> list[str]:
-        """Those that no other beats."""
-        top = max(self.merits)
-        return [
-            group
-            for group, merit in zip(self.groups, self.merits, strict=True)
-            if not beats(top, merit)
-        ]
+        return best_of(self.groups, self.merits)
 
     @property
     def inferior(self) -> list[str]:

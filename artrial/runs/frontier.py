@@ -129,7 +129,8 @@ def _criteria(facts: Facts, summary: ByCell, claimants: Collection[str]) -> tupl
         if facts.design in claimants
         else first("best_regimen_selected", "correct_selection")
     )
-    return (*finding, "patients", *first("survival_lost", "patients_on_inferior")) * len(finding)
+    benefit = first("survival_lost", "patients_on_inferior")
+    return (*finding, "patients", *benefit) if finding else ()
 
 
 def _are_comparable(one: _Entrant, other: _Entrant, errors: ErrorRates) -> bool:

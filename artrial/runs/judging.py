@@ -14,7 +14,7 @@ from artrial.data.structure import Structure
 from artrial.decisions.looks import Looks
 from artrial.posterior.models.regimens import RegimensModel
 from artrial.runs.cell import Cell
-from artrial.runs.estimands import model_effects, omitted_by
+from artrial.runs.estimands import FIT_COX_MODELS, model_effects, omitted_by
 from artrial.runs.facts import Facts, Truth, claims_by_merit
 from artrial.runs.rows import RERANDOMIZED
 from artrial.study.design import Design
@@ -94,11 +94,8 @@ class _Judge:
         )
 
     def _of_arms(self, values: TrueValues, subgroup: int) -> Truth:
-        arms, structure, level = (
-            list(self._study.arms),
-            self._structure,
-            self._structure.levels[subgroup],
-        )
+        structure = self._structure
+        arms, level = list(structure.arms), structure.levels[subgroup]
         if not self._is_binary:
             crossing = crossings(
                 values, [each.name for each in structure.regimens] or arms, self._horizon
@@ -170,10 +167,8 @@ class _Judge:
                     f"The analysis {name} leaves out {listing(left_out)}, so its hazard ratios are "
                     "scored against its own estimand: what it would find in an endless trial."
                 )
-            is_cox = analysis.kind in ("cox", "conditional")
-            if varying := [
-                arm for arm in arms if is_cox and math.isnan(values.effect(arm, reference))
-            ]:
+            compared = arms if analysis.kind in FIT_COX_MODELS else ()
+            if varying := [arm for arm in compared if math.isnan(values.effect(arm, reference))]:
                 self._notes.append(
                     f"The bias and coverage of the hazard ratio of {listing(varying)} in the "
                     f"analysis {name} are withheld: hazards are not proportional."
@@ -190,10 +185,8 @@ def true_benefit(cell: Cell, values: TrueValues, arm: str) -> float:
     """By how much an arm beats the control, on the scale of the design's margin; or NaN."""
     study, design = cell.study, cell.study.designs[cell.design]
     control, sign = str(study.control), 1 if study.endpoint.better == "higher" else -1
-    test, model = (
-        design.stopping and design.stopping.test,
-        design.model and study.model_of(design.model),
-    )
+    test = design.stopping and design.stopping.test
+    model = design.model and study.model_of(design.model)
     if test and (horizon := getattr(test, "horizon", None)):
         return -sign * values.of(
             Estimate("restricted_mean_difference", "", contrast(arm, control), time=horizon)
@@ -220,9 +213,8 @@ def _losses(structure: Structure, regimens: Truth, values: TrueValues) -> dict[s
                     merit for regimen, merit in own.items() if regimen.choices[status] == option
                 )
                 column = f"{RERANDOMIZED[status]}.{name}/{structure.second_arms[option]}"
-                losses[column] = (max(own.values()) - best) / (
-                    values.rerandomized[status][arm] or 1
-                )
+                share = values.rerandomized[status][arm] or 1
+                losses[column] = (max(own.values()) - best) / share
     return {
         column: 0.0 if loss < 1e-9 * max(merits.values()) else loss
         for column, loss in losses.items()

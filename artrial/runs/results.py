@@ -13,7 +13,7 @@ import numpy as np
 
 from artrial.base.errors import InputError, listing, note, suggest
 from artrial.runs.assurance import averages
-from artrial.runs.columns import Columns, estimands
+from artrial.runs.columns import Columns, Estimand, estimands
 from artrial.runs.facts import Facts
 from artrial.runs.figures import ByCell, by_cell
 from artrial.runs.frontier import Placing, placings
@@ -256,17 +256,9 @@ class Results:
                 key = (facts.design, facts.scenario, *item[:3], item.group or None, *times)
                 for name, _, value, *_ in estimand_metrics(rows, item, facts.levels[item.analysis]):
                     found.append((*key, name, value.estimate, value.mcse))
-        columns = [
-            "design",
-            "scenario",
-            "analysis",
-            "quantity",
-            "method",
-            "group",
-            "landmark",
-            "time",
-        ]
-        return _frame(found, [*columns, "metric", "estimate", "mcse"])
+        return _frame(
+            found, ["design", "scenario", *Estimand._fields, "metric", "estimate", "mcse"]
+        )
 
     def __repr__(self) -> str:
         table = self._overview().to_string(float_format="{:.3f}".format)
@@ -298,12 +290,13 @@ class Results:
         return f"{trials} trial{'s' * (counts != [1])} of each design in each scenario."
 
     def _overview(self) -> pd.DataFrame:
-        wanted = ["type_1_error", "power", "correct_selection", "patients_on_inferior"]
+        rates = ["type_1_error", "power"]
+        wanted = [*rates, "correct_selection", "patients_on_inferior"]
         wanted += ["patients", "events", "duration"]
         rows = self._summary[self._summary["arm"].isna() & self._summary["metric"].isin(wanted)]
         # Beside power, a selection would be read as success; and without a claim there is no power.
         claims = rows["design"].map(partial(can_claim, self.run["study"]))
-        is_error_rate = rows["metric"].isin(wanted[:2])
+        is_error_rate = rows["metric"].isin(rates)
         rows = rows[np.where(claims, rows["metric"] != "correct_selection", ~is_error_rate)]
         table = rows.pivot_table("estimate", ["scenario", "design"], "metric", sort=False)
         return table[[name for name in wanted if name in table]].rename_axis(columns=None)

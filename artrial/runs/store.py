@@ -19,7 +19,8 @@ from artrial.base.errors import InputError, SpecError, file_error, note
 from artrial.base.files import UNFINISHED, write_whole
 from artrial.runs.batches import ParquetBatches
 from artrial.runs.facts import Facts, Truth, claims_by_merit
-from artrial.runs.results import CellRows, Results
+from artrial.runs.pairing import CellRows
+from artrial.runs.results import Results
 from artrial.study.keys import MOST_TRIALS
 from artrial.study.study import Study
 from artrial.truth.population import Resampled
@@ -186,11 +187,8 @@ def load_results(folder: str | os.PathLike[str], *, run: int = -1) -> Results:
             batches = store.batches(fingerprint, mend=False)
             lacking += wanted - batches.count(wanted)
             if count := batches.count(MOST_TRIALS):
-                cells.append(
-                    CellRows(
-                        store.facts(fingerprint, run), count, partial(batches.read, MOST_TRIALS)
-                    )
-                )
+                read = partial(batches.read, MOST_TRIALS)
+                cells.append(CellRows(store.facts(fingerprint, run), count, read))
     if not cells:
         raise InputError(
             f"{folder}: holds no finished trials. Run `artrial simulate` again to resume."

@@ -99,11 +99,8 @@ class Yardstick(NamedTuple):
 
 def borrows(study: StudyKeys, design: str) -> bool:
     """Whether arms are judged by a prior that says much of the control, and less of another."""
-    model, structure, stopping = (
-        _model(study, design),
-        study.structure,
-        study.designs[design].stopping,
-    )
+    model, structure = _model(study, design), study.structure
+    stopping = study.designs[design].stopping
     if model is None or structure.control is None or (stopping and stopping.test):
         return False
     theta = prior_draws(model, 4000, structure=structure)

@@ -141,12 +141,9 @@ def _covariate_uses(study: StudyKeys) -> Iterator[tuple[Key, str]]:
         for label, analysis in design.analyses.items():
             for covariate in analysis.covariates_used():
                 yield ("designs", name, "analyses", label, "covariates"), covariate
-        for covariate in (
-            design.stopping.test.covariates_used()
-            if design.stopping and design.stopping.test
-            else ()
-        ):
-            yield ("designs", name, "stopping", "test", "covariates"), covariate
+        if design.stopping and design.stopping.test:
+            for covariate in design.stopping.test.covariates_used():
+                yield ("designs", name, "stopping", "test", "covariates"), covariate
     for name, scenario in study.scenarios.items():
         for covariate in scenario.covariates_used():
             place = ("effects", covariate) if covariate in scenario.family.effects else ()

@@ -14,7 +14,7 @@ from artrial.decisions.wording import joined
 from artrial.study.design_words import changes, rules_by_topic
 from artrial.study.horizon import horizon_of
 from artrial.study.keys import StudyKeys
-from artrial.study.ranking import beats, crossings
+from artrial.study.ranking import best_of, crossings
 from artrial.study.sweeps import Sweep, sweeps_among
 from artrial.truth.families import Bernoulli
 from artrial.truth.true_values import TrueValues
@@ -175,13 +175,12 @@ def _consequences(study: StudyKeys, name: str, truth: TrueValues, horizon: float
         return joined((f"{text} for {at}" for text, at in zip(texts, groups, strict=True)), 40)
 
     merits = [truth.merit(group, horizon) for group in groups]
-    best = [at for at, merit in zip(groups, merits, strict=True) if not beats(max(merits), merit)]
+    best = best_of(groups, merits)
     verdict = f"the best {noun}{'s are' if len(best) > 1 else ' is'} {joined(best)}"
     verdict = f"no {noun} is better than another" if best == groups else verdict
     if study.endpoint.kind == "binary":
-        if isinstance(scenario.family, Bernoulli) and not (
-            scenario.family.effects or scenario.drift
-        ):
+        is_moved = scenario.family.effects or scenario.drift
+        if isinstance(scenario.family, Bernoulli) and not is_moved:
             return f"{verdict}."
         return f"the rate is {each([100 * abs(merit) for merit in merits], '%')}, so {verdict}."
     medians = [truth.outcomes[group].quantile(0.5) for group in groups]

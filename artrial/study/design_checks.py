@@ -10,12 +10,13 @@ from artrial.base.spec import by_arm, under
 from artrial.data.structure import Structure
 from artrial.decisions.allocation import Allocation, Setting, Unadaptive, among
 from artrial.decisions.looks import EventTarget
+from artrial.decisions.platform import Opens
 from artrial.posterior.model import Model
 from artrial.posterior.models.built_in import BuiltIn, OneStage
 from artrial.posterior.regression import MOST_PERIODS
 from artrial.study.design import Design, SecondRandomization
 from artrial.study.keys import StudyKeys
-from artrial.study.stopping_checks import check_stopping
+from artrial.study.stopping_checks import NEEDS_CONTROL, check_stopping
 
 
 def check_design(study: StudyKeys, design: Design) -> None:
@@ -25,6 +26,9 @@ def check_design(study: StudyKeys, design: Design) -> None:
     _check_allocation(design.allocation, study.setting())
     _check_follow_up(study, design)
     _check_platform(study, design)
+    if design.opens:
+        with under("opens"):
+            _check_openings(study, design, design.opens)
     if design.stopping:
         with under("stopping"):
             check_stopping(study, design, design.stopping)
@@ -130,14 +134,9 @@ def _check_follow_up(study: StudyKeys, design: Design) -> None:
 
 
 def _check_platform(study: StudyKeys, design: Design) -> None:
-    opens, arms = design.opens, study.arms
     for key in ("opens", "max_per_arm"):
         if getattr(design, key) is not None and study.control is None:
-            raise SpecError(
-                key,
-                'is for arms that are each compared with a control. Add control = "..." to the '
-                "study.",
-            )
+            raise SpecError(key, NEEDS_CONTROL)
         if getattr(design, key) is not None and study.structure.options:
             raise SpecError(
                 key,
@@ -146,43 +145,43 @@ def _check_platform(study: StudyKeys, design: Design) -> None:
             )
     if design.controls == "concurrent" and study.control is None:
         raise SpecError("controls", 'needs a control. Add control = "..." to the study.')
-    by_arm(design.max_per_arm, arms, "max_per_arm", 0)
+    by_arm(design.max_per_arm, study.arms, "max_per_arm", 0)
     if isinstance(design.max_per_arm, dict) and study.control in design.max_per_arm:
         raise SpecError(
             ("max_per_arm", study.control),
             "is the control, which stays open while any arm does. Remove it.",
         )
-    if opens is None:
-        return
-    with under("opens"):
-        for key, table in opens.keys_given().items():
-            by_arm(table, arms, key, 0)
-            if isinstance(table, dict) and study.control in table:
-                raise SpecError(
-                    (key, str(study.control)),
-                    "is the control, which is open from the start. Remove it.",
-                )
-        for arm, size in opens.patients.items():
-            if size >= study.accrual.patients:
-                raise SpecError(
-                    ("patients", arm),
-                    f"got {size}, so it would never open. Use fewer than {study.accrual.patients}.",
-                )
-        for arm in opens.burn_in if isinstance(opens.burn_in, dict) else ():
-            if arm not in opens.late:
-                raise SpecError(
-                    ("burn_in", arm),
-                    "is open from the start, where allocation.burn_in applies. Remove it.",
-                )
-        is_looked_at = design.stopping and design.stopping.looks
-        if opens.burn_in and design.allocation.update_interval() is None and not is_looked_at:
+
+
+def _check_openings(study: StudyKeys, design: Design, opens: Opens) -> None:
+    for key, table in opens.keys_given().items():
+        by_arm(table, study.arms, key, 0)
+        if isinstance(table, dict) and study.control in table:
             raise SpecError(
-                "burn_in",
-                "delays adaptive allocation and looks, and the design has neither. Remove it.",
+                (key, str(study.control)),
+                "is the control, which is open from the start. Remove it.",
             )
-    if len(opens.late) == len(arms) - 1 and not any(opens.times.values()):
+    for arm, size in opens.patients.items():
+        if size >= study.accrual.patients:
+            raise SpecError(
+                ("patients", arm),
+                f"got {size}, so it would never open. Use fewer than {study.accrual.patients}.",
+            )
+    for arm in opens.burn_in if isinstance(opens.burn_in, dict) else ():
+        if arm not in opens.late:
+            raise SpecError(
+                ("burn_in", arm),
+                "is open from the start, where allocation.burn_in applies. Remove it.",
+            )
+    is_looked_at = design.stopping and design.stopping.looks
+    if opens.burn_in and design.allocation.update_interval() is None and not is_looked_at:
         raise SpecError(
-            "opens",
+            "burn_in",
+            "delays adaptive allocation and looks, and the design has neither. Remove it.",
+        )
+    if len(opens.late) == len(study.arms) - 1 and not any(opens.times.values()):
+        raise SpecError(
+            (),
             "leaves only the control open, so no patient would ever enter. Open an arm at the "
             "start, or at a time.",
         )

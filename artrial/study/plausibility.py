@@ -45,10 +45,8 @@ def _check_controls(study: Study, name: str) -> None:
     design = study.designs[name]
     if not (design.opens and design.opens.late) or design.controls == "concurrent":
         return
-    model, test = (
-        design.model and study.model_of(design.model),
-        design.stopping and design.stopping.test,
-    )
+    model = design.model and study.model_of(design.model)
+    test = design.stopping and design.stopping.test
     is_adjusted = isinstance(model, OneStage) and model.periods and not test
     if not is_adjusted or design.analyses:
         who = f"A final analysis of the design {name}" if is_adjusted else f"The design {name}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,6 +20,12 @@ CLEAR_GAP = 0.005
 
 def beats(merit: float, other: float) -> bool:
     return merit > other and not math.isclose(merit, other, rel_tol=1e-9)
+
+
+def best_of(groups: Sequence[str], merits: Sequence[float]) -> list[str]:
+    """Those that no other beats."""
+    top = max(merits)
+    return [group for group, merit in zip(groups, merits, strict=True) if not beats(top, merit)]
 
 
 def regimen_shares(study: StudyKeys, design: Design) -> list[float] | None:

@@ -14,6 +14,14 @@ from artrial.study.keys import StudyKeys
 MOST_LOOKS = 100_000
 #: A margin beyond this cannot have been meant as a log hazard ratio.
 WIDEST_LOG_MARGIN = 10
+NEEDS_CONTROL = (
+    'is for arms that are each compared with a control. Add control = "..." to the study.'
+)
+
+
+def count_rivals(study: StudyKeys, stopping: Stopping) -> int:
+    """The arms, or the regimens, that the rules judge."""
+    return len(study.structure.regimens if stopping.compare == "regimens" else study.arms)
 
 
 def check_stopping(study: StudyKeys, design: Design, stopping: Stopping) -> None:
@@ -28,11 +36,7 @@ def check_stopping(study: StudyKeys, design: Design, stopping: Stopping) -> None
     }
     for key, is_used in against_control.items():
         if is_used and study.control is None:
-            raise SpecError(
-                key,
-                'is for arms that are each compared with a control. Add control = "..." to the '
-                "study.",
-            )
+            raise SpecError(key, NEEDS_CONTROL)
     if stopping.compare == "regimens":
         if not design.model or study.model_of(design.model).kind != "regimens":
             raise SpecError(
@@ -66,9 +70,8 @@ def _check_looks(study: StudyKeys, design: Design, looks: Looks) -> None:
                 "looks.times",
                 "would go on without end if the events came slowly. Give follow_up a max.",
             )
-        if (
-            study.accrual.expected_duration(study.time_unit) + longest
-        ) / looks.times.every > MOST_LOOKS:
+        length = study.accrual.expected_duration(study.time_unit) + longest
+        if length / looks.times.every > MOST_LOOKS:
             raise SpecError(
                 "looks.times.every",
                 f"got {looks.times.every:g}, which makes over {MOST_LOOKS:,} looks. Raise it.",
@@ -90,21 +93,18 @@ def _check_margins(study: StudyKeys, stopping: Stopping) -> None:
         for key in ("futility", "equivalence")
         if (rule := getattr(stopping, key))
     }
+    is_log = stopping.test and stopping.test.kind != "restricted_mean"
     for key, margin in margins.items():
         if study.endpoint.kind == "binary" and abs(margin) >= 1:
             raise SpecError(key, f"got {margin:g}. Write 5 points as 0.05.")
-        if (
-            stopping.test
-            and stopping.test.kind != "restricted_mean"
-            and abs(margin) > WIDEST_LOG_MARGIN
-        ):
+        if is_log and abs(margin) > WIDEST_LOG_MARGIN:
             raise SpecError(
                 key, f"got {margin:g}. It is a log hazard ratio: write a ratio of 1.3 as 0.262."
             )
 
 
 def _check_thresholds(study: StudyKeys, design: Design, stopping: Stopping) -> None:
-    rivals = len(study.structure.regimens if stopping.compare == "regimens" else study.arms)
+    rivals = count_rivals(study, stopping)
     for key, threshold in stopping.thresholds().items():
         values, is_interim = stated_values(threshold), key.startswith("predictive")
         if isinstance(threshold, tuple):
@@ -198,12 +198,8 @@ def _check_predictive(study: StudyKeys, design: Design, stopping: Stopping) -> N
     is_staggered = (
         design.is_platform or stopping.on_success == "graduate" or design.controls == "concurrent"
     )
-    if (
-        is_staggered
-        or study.subgroup
-        or study.structure.options
-        or (isinstance(looks, Looks) and looks.per_arm)
-    ):
+    has_own_looks = isinstance(looks, Looks) and looks.per_arm
+    if is_staggered or has_own_looks or study.subgroup or study.structure.options:
         raise SpecError(
             "predictive",
             "is of the one final analysis that a trial's size can be chosen for. Platforms, "

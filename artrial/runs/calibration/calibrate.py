@@ -22,6 +22,7 @@ from artrial.runs.calibration.writing import StudyFile
 from artrial.runs.judging import judging_once
 from artrial.runs.simulation import with_run_settings
 from artrial.study.loading import as_study
+from artrial.study.stopping_checks import count_rivals
 from artrial.study.study import Study
 
 if TYPE_CHECKING:
@@ -200,7 +201,7 @@ def _tune_other(target: Target, limit: float) -> tuple[Any, dict[str, float]]:
     if target.key.startswith("analyses.") or stopping is None:
         return tune_threshold(target, limit, 0.9999, 0.5, float)
     key = target.key.removeprefix("stopping.")
-    rivals = len(study.structure.regimens if stopping.compare == "regimens" else study.arms)
+    rivals = count_rivals(study, stopping)
     strict, lax = {
         "inferiority": (0.5, 0.0) if study.control else (0.0, round(1 / rivals - 1e-5, 6)),
         "predictive.futility": (0.5, 0.0),

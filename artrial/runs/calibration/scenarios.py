@@ -12,6 +12,7 @@ from artrial.runs.facts import Facts
 from artrial.runs.judging import PATIENTS, facts_of
 from artrial.study.horizon import horizon_of
 from artrial.study.ranking import regimen_shares
+from artrial.study.stopping_checks import count_rivals
 from artrial.study.study import Study
 from artrial.truth.true_values import TrueValues
 
@@ -92,9 +93,8 @@ class Choice:
         study, stopping = self._study, self._design.stopping
         if study.control or self._is_test or stopping is None:
             return
-        rivals = len(study.structure.regimens if stopping.compare == "regimens" else study.arms)
         truths = (truth for name in chosen for truth in self._facts(name).contests)
-        if rivals > 2 and not any(len(truth.best) == 2 for truth in truths):
+        if count_rivals(study, stopping) > 2 and not any(len(truth.best) == 2 for truth in truths):
             note(
                 f"Without a control, a false claim can be far likelier where two {stopping.compare}"
                 " tie and the rest are much worse. Add such a scenario, or name it, to hold the "

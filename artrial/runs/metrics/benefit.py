@@ -25,11 +25,8 @@ def on_inferior_arms(subgroups: Subgroups) -> Iterator[Metric]:
         )
         whole = np.sum([rows[name] for rows, _ in subgroups], axis=0)
         yield judged(Metric(f"{name}_on_inferior", None, mean(count)))
-        yield judged(
-            Metric(
-                f"share_of_{name}_on_inferior", None, mean(count / np.maximum(whole, 1), whole > 0)
-            )
-        )
+        part = mean(count / np.maximum(whole, 1), whole > 0)
+        yield judged(Metric(f"share_of_{name}_on_inferior", None, part))
     imbalances = []
     for rows, truth in subgroups:
         if truth.inferior:

@@ -71,10 +71,7 @@ def stopping(rows: Columns, facts: Facts) -> Iterator[Metric]:
 def platform(rows: Columns, facts: Facts) -> Iterator[Metric]:
     for arm in facts.arms:
         if arm != facts.control and (opened := rows.get(f"opened_at.{arm}")) is not None:
-            yield share("opened", arm, np.isfinite(opened))
-            if np.isfinite(opened).any():
-                yield Metric(
-                    "time_to_decision",
-                    arm,
-                    mean(rows[f"decided_at.{arm}"] - opened, np.isfinite(opened)),
-                )
+            has_opened, wait = np.isfinite(opened), rows[f"decided_at.{arm}"] - opened
+            yield share("opened", arm, has_opened)
+            if has_opened.any():
+                yield Metric("time_to_decision", arm, mean(wait, has_opened))

@@ -46,23 +46,18 @@ def error_rates(subgroups: Subgroups, facts: Facts, whole: Columns) -> Iterator[
     # A platform's arms are separate questions, so each has its own figures too.
     arms = [arm for arm in facts.arms if arm != facts.control and f"opened_at.{arm}" in whole]
     for arm in [None, *arms]:
-        true, false = (
-            np.vstack(
-                [
-                    over(
-                        rows,
-                        "superior",
-                        [each for each in getattr(truth, kind) if arm in (None, each)],
-                    )
-                    for rows, truth in subgroups
-                ]
-            )
-            for kind in ("superior", "not_superior")
-        )
+        true = _claimed([(rows, truth.superior) for rows, truth in subgroups], arm)
+        false = _claimed([(rows, truth.not_superior) for rows, truth in subgroups], arm)
         name, claims = ("power", true) if len(true) else ("type_1_error", false)
         yield judged(share(name, arm, claims.sum(axis=0) > 0))
         if len(false) and arm is None:
             yield judged(share("family_wise_error", None, false.sum(axis=0) > 0))
+
+
+def _claimed(claims: Sequence[tuple[Columns, list[str]]], arm: str | None) -> Bools:
+    """A row for each of these claims in each subgroup, or for one arm's: which trials made it."""
+    wanted = ((rows, [each for each in groups if arm in (None, each)]) for rows, groups in claims)
+    return np.vstack([over(rows, "superior", groups) for rows, groups in wanted])
 
 
 def effects(rows: Columns, truth: Truth, facts: Facts) -> Iterator[Metric]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from artrial.data.structure import within
 from artrial.runs.columns import Columns
-from artrial.runs.facts import Facts
+from artrial.runs.facts import Facts, Truth
 from artrial.runs.metrics import analyses, benefit, conduct, errors
 from artrial.runs.metrics.metric import Metric
 
@@ -26,20 +26,21 @@ def metrics(rows: Columns, facts: Facts) -> Iterator[Metric]:
     yield from conduct.platform(whole, facts)
     yield from benefit.of_regimens(rows, facts)
     for view, truth in pairs:
-        own = errors.effects(view, truth, facts)
-        if has_subgroups:
-            own = iter(
-                [
-                    *errors.selection([(view, truth)], by_arm=True),
-                    *conduct.sizes(view, facts),
-                    *conduct.stopping(view, facts),
-                    *errors.error_rates([(view, truth)], facts, view),
-                    *benefit.on_inferior_arms([(view, truth)]),
-                    *own,
-                ]
-            )
+        own = [
+            *(_of_subgroup(view, truth, facts) if has_subgroups else ()),
+            *errors.effects(view, truth, facts),
+        ]
         yield from (metric._replace(name=within(metric.name, truth.level)) for metric in own)
     yield from analyses.analyses(rows, facts)
+
+
+def _of_subgroup(view: Columns, truth: Truth, facts: Facts) -> Iterator[Metric]:
+    alone = [(view, truth)]
+    yield from errors.selection(alone, by_arm=True)
+    yield from conduct.sizes(view, facts)
+    yield from conduct.stopping(view, facts)
+    yield from errors.error_rates(alone, facts, view)
+    yield from benefit.on_inferior_arms(alone)
 
 
 def _within(rows: Columns, level: str) -> Columns:
