@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from artrial.analysis.rerandomization import Rerandomization
+from artrial.analysis.resamples import batches_of, p_value_of
 from artrial.base.arguments import require_seed
 from artrial.base.errors import InputError, SpecError, listing
 from artrial.base.workers import map_tasks
@@ -72,17 +73,14 @@ def analyze_rerandomization(
     _check_stop(protocol, patients, stopped_at)
     replays = Replays(protocol, patients, stopped_at)
     observed = replays.observed()
-    tasks = [
-        range(resamples)[start : start + REPLAYS_PER_TASK]
-        for start in range(0, resamples, REPLAYS_PER_TASK)
-    ]
+    tasks = batches_of(resamples, REPLAYS_PER_TASK)
     count = partial(_count, study, design, patients, stopped_at, observed, seed)
     extreme = sum(
         map_tasks(
             count, tasks, label="Replaying", workers=workers, scheduler=scheduler, progress=progress
         )
     )
-    p_value = (extreme + 1) / (resamples + 1)
+    p_value = p_value_of(extreme, resamples, None)
     notes = []
     if replays.impossible:
         notes.append(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from artrial.base.arrays import Bools, Floats, Ints
 from artrial.base.errors import InputError, suggest
+from artrial.data.structure import Structure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +53,8 @@ class Patients:
     second_time: Floats | None = None  #: NaN if not re-randomized
     second_probability: Floats | None = None  #: chance of the second arm received, or NaN
     response: Bools | None = None  #: only where non-responders are re-randomized too
+    #: The design, if the engine made this table. A few patients may not show all that it offered.
+    _structure: Structure | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.time)

@@ -132,6 +132,7 @@ class Register:
             second_arm=self.second_arm[rows].copy(),
             second_time=self.second_time[rows].copy(),
             response=self.response[rows].copy() if has_both else None,
+            _structure=structure,
         )
 
 

@@ -54,6 +54,7 @@ class RankTest(Significance):
             self._control,
         )
         self._register: Register | None = None
+        self._bounds: Any = None  # Compiled only if a prediction asks.
         self._work, self._no_strata = np.empty((5, 1)), np.zeros(0, np.int64)
 
     def better(
@@ -91,7 +92,7 @@ class RankTest(Significance):
             strata = int(stratum.max(initial=0)) + 1
         known = register.arm, register.entry, register.time, register.event, register.subgroup
         self._columns = packed(Columns(*known, stratum, self._work))
-        self._bounds: Any = None  # Compiled only if a prediction asks.
+        self._bounds = None
         fixed = self._columns, strata, *self._settings
         self._score, self._register = bind(rank_score, fixed, 0, 0, 0, 0.0, 0.0), register
 

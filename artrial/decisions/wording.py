@@ -60,10 +60,13 @@ def stopping_in_words(stopping: Stopping, context: Context) -> Iterator[Rule]:
     yield from _giving_up(stopping, context)
     yield from _predictive(stopping)
     if not stopping.binding:
+        is_a_way_to_win = not context.control and stopping.inferiority is not None
         yield (
             "binding",
             "The rules that give up on an arm are not binding: simulations obey them, and "
-            "calibration holds the type I error without them.",
+            "calibration holds the type I error without them."
+            + " Inferiority is the exception, since an arm can win by it."
+            * is_a_way_to_win,
         )
 
 

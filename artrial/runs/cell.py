@@ -11,9 +11,9 @@ from artrial.study.study import Study
 from artrial.truth.population import Drawn
 
 #: Raise this whenever a change to artrial can alter any stored number.
-ALGORITHM_VERSION = 2
+ALGORITHM_VERSION = 3
 #: The versions whose trials can still be replayed: their patients, arms and decisions are today's.
-SAME_TRIALS = (1, 2)
+SAME_TRIALS = (1, 2, 3)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from artrial.data.estimates import NAN, Estimate
+from artrial.data.structure import NONRESPONDER, RESPONDER
 
 Columns = dict[str, NDArray[Any]]
+
+#: The columns of those re-randomized, responders and non-responders.
+RERANDOMIZED = {RESPONDER: "rerandomized", NONRESPONDER: "rerandomized_nonresponders"}
 
 
 class Estimand(NamedTuple):

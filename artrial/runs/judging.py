@@ -14,9 +14,9 @@ from artrial.data.structure import Structure
 from artrial.decisions.looks import Looks
 from artrial.posterior.models.regimens import RegimensModel
 from artrial.runs.cell import Cell
+from artrial.runs.columns import RERANDOMIZED
 from artrial.runs.estimands import FIT_COX_MODELS, model_effects, omitted_by
 from artrial.runs.facts import Facts, Truth, claims_by_merit
-from artrial.runs.rows import RERANDOMIZED
 from artrial.study.design import Design
 from artrial.study.horizon import horizon_of
 from artrial.study.ranking import crossings, regimen_shares

@@ -18,10 +18,9 @@ from artrial.engine.trial import Trial
 from artrial.posterior.forms import Sampler
 from artrial.runs.cell import Cell
 from artrial.runs.player import Player
-from artrial.runs.simulation import with_run_settings
 from artrial.study.design_words import outcome_name
 from artrial.study.keys import MOST_TRIALS
-from artrial.study.loading import as_study
+from artrial.study.loading import as_study, with_run_settings
 from artrial.study.study import Study
 
 if TYPE_CHECKING:

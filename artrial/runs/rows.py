@@ -12,7 +12,7 @@ from artrial.analysis.final import FinishedTrial
 from artrial.base.arrays import Ints
 from artrial.base.errors import ConvergenceError, holding_notes
 from artrial.data.estimates import NAN, Estimate
-from artrial.data.structure import NONRESPONDER, RESPONDER, within
+from artrial.data.structure import within
 from artrial.decisions.standing import Standing
 from artrial.engine.ledger import ENROLLED, LOST, WITH_EVENT
 from artrial.engine.rerandomization import Replays
@@ -20,13 +20,11 @@ from artrial.engine.roster import no_tallies
 from artrial.engine.trial import Trial
 from artrial.posterior.posterior import Effects
 from artrial.runs.cell import Cell
-from artrial.runs.columns import Columns, Estimand
+from artrial.runs.columns import RERANDOMIZED, Columns, Estimand
 from artrial.runs.estimands import AnalysisTruths
 from artrial.runs.player import Player
 
 FIELDS = ("estimate", "se", "lower", "upper", "p_value")
-#: The columns of those re-randomized, responders and non-responders.
-RERANDOMIZED = {RESPONDER: "rerandomized", NONRESPONDER: "rerandomized_nonresponders"}
 _TALLIES = {"patients": ENROLLED, "events": WITH_EVENT, "dropouts": LOST}
 _EFFECTS = ("effect", "effect_sd", "effect_lower", "effect_upper")
 _TEXTS = ("selected", "outcome")

@@ -24,7 +24,7 @@ from artrial.runs.scheduling import guess_seconds, run_missing
 from artrial.runs.store import Store, open_store
 from artrial.study.identity import steady_hashes
 from artrial.study.keys import MOST_TRIALS
-from artrial.study.loading import as_study
+from artrial.study.loading import as_study, with_run_settings
 from artrial.study.plausibility import check_plausibility
 from artrial.study.study import Study
 
@@ -146,7 +146,7 @@ def _note_earlier_algorithm(store: Store) -> None:
     if runs and runs[-1]["algorithm_version"] < ALGORITHM_VERSION:
         note(
             f"The trials in {store.folder} are from artrial {runs[-1]['versions']['artrial']}, "
-            "whose rows lack figures that are now needed, so they are played again. The earlier "
+            "whose algorithm has since been revised, so they are played again. The earlier "
             f"results stay as they were: artrial.load_results(FOLDER, run={len(runs) - 1})."
         )
 
@@ -183,14 +183,6 @@ def _open_batches(store: Store | None, fingerprints: list[str], trials: int) -> 
             "and are reused."
         )
     return kept
-
-
-def with_run_settings(study: Study, trials: int | None, seed: int | None) -> Study:
-    """The study with the trials and seed of a call, where it gives them."""
-    changes = {
-        key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None
-    }
-    return study.with_changes(changes) if changes else study
 
 
 def _most_trials(trials: int, mcse: float | None) -> int:

@@ -109,3 +109,11 @@ def _syntax_hint(text: str, problem: str) -> str:
 def as_study(study: Study | str | os.PathLike[str]) -> Study:
     """Lets a public function take a study or the path of its file."""
     return study if isinstance(study, Study) else load_study(study)
+
+
+def with_run_settings(study: Study, trials: int | None, seed: int | None) -> Study:
+    """The study with the trials and seed of a call, where it gives them."""
+    changes = {
+        key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None
+    }
+    return study.with_changes(changes) if changes else study

@@ -27,11 +27,10 @@ from artrial.posterior.regimens import ByFirstArm, RegimenPosterior, by_option, 
 from artrial.report.findings import verdict
 from artrial.runs.cell import Cell
 from artrial.runs.player import Player
-from artrial.runs.simulation import with_run_settings
 from artrial.runs.store import open_store
 from artrial.study.design import Design
 from artrial.study.identity import design_content, digest
-from artrial.study.loading import as_study
+from artrial.study.loading import as_study, with_run_settings
 from artrial.study.study import Study
 
 if TYPE_CHECKING:

@@ -91,3 +91,13 @@ def test_effects_on_different_scales_have_no_difference():
     designs = {"d": design, "same": design, "other": design.with_changes(model=WEIBULL)}
     found = run(two_stages(alike, patients=30, designs=designs), trials=2).differences("d")
     assert set(found.query("metric == 'effect_rmse'").design) == {"same"}
+
+
+def test_an_analysis_estimates_the_designs_regimens_however_few_respond():
+    after = exponential({"A1/B1": 8, "A1/B2": 7, "A2/B3": 14, "A2/B4": 3})
+    few = RESPONDERS_ONLY | {"response": {"A1": 0.5, "A2": 0.08}, "after_response": after}
+    design = {"analyses": {"smart": {"kind": "smart", "at": [6]}}}
+    own = {"A1": ["B1", "B2"], "A2": ["B3", "B4"]}
+    columns = run(two_stages(few, design, patients=40, second_arms=own)).trials.columns
+    groups = {name.split("|")[3] for name in columns if name.startswith("smart|survival|")}
+    assert groups == {"A1/B1", "A1/B2", "A2/B3", "A2/B4"}

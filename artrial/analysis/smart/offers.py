@@ -20,14 +20,17 @@ def strata(patients: Patients) -> Ints:
 def offers(patients: Patients) -> list[list[list[int]]]:
     """For each first arm and each stratum, the second arms that a patient could be given.
 
-    They are those that someone there received, if their chances leave room for no other. Otherwise
-    any other counts too, unless it belongs to a whole randomization with none of them in it. Where
-    nobody was re-randomized, the offer is taken to be that of the other first arms.
+    A simulated trial's design says. In a real one they are those that someone there received, if
+    their chances leave room for no other. Otherwise any other counts too, unless it belongs to a
+    whole randomization with none of them in it. Where nobody was re-randomized, the offer is taken
+    to be that of the other first arms.
     """
     arms, everything = range(len(patients.arms)), set(range(len(patients.second_arms)))
     if not everything:
         return [[] for _ in arms]
     kinds = range(1 if patients.response is None else 2)
+    if (designed := _designed(patients)) and all(len(each) == len(kinds) for each in designed):
+        return designed
     received = _received(patients)
     whole = [set(each) for each in received.values() if sum(each.values()) >= 1 - CHANCE_SLACK]
 
@@ -42,6 +45,13 @@ def offers(patients: Patients) -> list[list[list[int]]]:
         [sorted(known.get((arm, kind)) or usual[kind] or everything) for kind in kinds]
         for arm in arms
     ]
+
+
+def _designed(patients: Patients) -> list[list[list[int]]]:
+    design = patients._structure
+    if not design or (design.arms, design.second_arms) != (patients.arms, patients.second_arms):
+        return []
+    return [[sorted(options) for options in both if options] for both in design.options]
 
 
 def _received(patients: Patients) -> dict[tuple[int, int], dict[int, float]]:

@@ -20,8 +20,7 @@ from artrial.runs.calibration.superiority import tune_superiority
 from artrial.runs.calibration.target import EVENTS, SIZE, SUPERIORITY, Target
 from artrial.runs.calibration.writing import StudyFile
 from artrial.runs.judging import judging_once
-from artrial.runs.simulation import with_run_settings
-from artrial.study.loading import as_study
+from artrial.study.loading import as_study, with_run_settings
 from artrial.study.stopping_checks import count_rivals
 from artrial.study.study import Study
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from artrial.decisions.standing import OUTCOMES
-from artrial.runs.columns import Columns, over
+from artrial.runs.columns import RERANDOMIZED, Columns, over
 from artrial.runs.facts import Facts
 from artrial.runs.metrics.metric import Metric, share
 from artrial.runs.statistics import mean, quantile, ratio, sd
@@ -29,10 +29,7 @@ def sizes(rows: Columns, facts: Facts) -> Iterator[Metric]:
     yield Metric("smallest_arm", None, mean(over(rows, "patients", facts.arms).min(axis=0)))
     for column, values in rows.items():
         name, _, group = column.partition(".")
-        if (
-            name in ("responses", "rerandomized", "rerandomized_nonresponders")
-            and "|" not in column
-        ):
+        if name in ("responses", *RERANDOMIZED.values()) and "|" not in column:
             yield Metric(name, group, mean(values))
 
 
