@@ -14,7 +14,8 @@ from artrial.explorer.bench import Bench
 from artrial.explorer.controls import is_number
 from artrial.explorer.exhibits import Account, Example
 from artrial.explorer.sheet import WHOLE_TRIAL, Row, Sheet
-from artrial.explorer.variant import Rival
+from artrial.explorer.variant import name_of
+from artrial.runs.headings import can_claim
 
 HEADLINES = 4
 
@@ -44,16 +45,11 @@ class Display:
 def regions(bench: Bench, display: Display) -> dict[str, Any]:
     """HTML by the name of its place. `entries` and `faint` are data, which redraw nothing."""
     parts, study, sheet = _parts(), bench.draft.study, display.sheet
-    rivals = bench.rivals()
+    designs, scenarios, rivals = list(study.designs), list(study.scenarios), bench.rivals()
     choices = [
-        ("design", "Design", list(study.designs), list(study.designs).index(bench.design)),
-        (
-            "scenario",
-            "Scenario",
-            list(study.scenarios),
-            list(study.scenarios).index(bench.scenario),
-        ),
-        ("rival", "Beside", list(map(_name, rivals)), rivals.index(bench.rival)),
+        ("design", "Design", designs, designs.index(bench.design)),
+        ("scenario", "Scenario", scenarios, scenarios.index(bench.scenario)),
+        ("rival", "Beside", list(map(name_of, rivals)), rivals.index(bench.rival)),
     ]
     found = {
         "title": parts.title(study.title),
@@ -90,10 +86,6 @@ def _parts() -> Any:
     return templates.get_template("parts.html").module
 
 
-def _name(rival: Rival | str) -> str:
-    return rival if isinstance(rival, str) else rival.value
-
-
 def _entries(bench: Bench) -> list[dict[str, Any]]:
     """The state of each control, in their order on the page."""
     changed, found = {control.name for control in bench.changed()}, []
@@ -120,7 +112,8 @@ def _headlines(sheet: Sheet) -> list[Row]:
     """A size that no rule can shorten is no news, and a selection is none beside a claim."""
     design = sheet.results.study.designs[sheet.variant.design]
     is_fixed = not (design.is_platform or (design.stopping and design.stopping.looks))
-    dull = ["patients"] * is_fixed + ["correct_selection"] * design.can_declare_winner
+    claims = can_claim(sheet.results.run["study"], sheet.variant.design)
+    dull = ["patients"] * is_fixed + ["correct_selection"] * claims
     rows = [row for row in sheet.rows if row.section == WHOLE_TRIAL and sheet.rows[row][0]]
     return [row for row in rows if row.metric not in dull][:HEADLINES]
 

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from artrial.base.errors import holding_notes
 from artrial.data.structure import within
-from artrial.explorer.variant import Rival, Variant
+from artrial.explorer.variant import Rival, Variant, name_of
+from artrial.report.overview import MOST_TESTS, is_test_of_groups, name_of_test
 from artrial.runs.figures import Figure, figures
-from artrial.runs.headings import Terms
+from artrial.runs.headings import Terms, can_claim
+from artrial.runs.readings import Readings
 from artrial.runs.results import Results
 
 #: Of the whole trial, with the weightiest first.
@@ -33,7 +35,6 @@ _MAIN = (
 _IN_SUBGROUP = ("power", "type_1_error", "correct_selection", "patients_on_inferior")
 _BY_ARM = ("power", "type_1_error", "declared_superior", "selected", "selected_regimen", "patients")
 WHOLE_TRIAL = "Whole trial"
-MOST_TESTS = 12
 
 
 class Row(NamedTuple):
@@ -61,24 +62,22 @@ class Sheet:
     @property
     def rival(self) -> str | None:
         rival = self.variant.rival
-        return None if rival is Rival.NONE else rival if isinstance(rival, str) else rival.value
+        return None if rival is Rival.NONE else name_of(rival)
 
 
 def sheet_of(variant: Variant, results: Results, notes: list[str]) -> Sheet:
-    design, rival = variant.design, results.designs[1:]
+    design, rival = variant.design, "".join(results.designs[1:])
     with holding_notes() as failures:
-        summary = figures(results.summary())
-        differences = figures(results.differences(rival[0])) if rival else {}
-    places = [(summary, design, ""), (summary, rival and rival[0], ""), (differences, design, "+")]
-    known = list(dict.fromkeys((metric, arm) for *_, metric, arm in summary))
+        readings = Readings(results)
+        differences = figures(results.differences(rival)) if rival else {}
+    known = list(dict.fromkeys(key for cell in readings.cells.values() for key in cell))
     rows, is_extreme = {}, False
     for row in _rows(results, known):
-        texts = []
-        for table, name, sign in places:
-            figure = table.get((name or "", variant.scenario, row.metric, row.arm))
-            texts.append(_text(figure, row.is_percent, sign))
-            is_extreme |= bool(figure and row.is_percent and not sign and figure.estimate in (0, 1))
-        rows[row] = (texts[0], texts[1], texts[2])
+        place = variant.scenario, row.metric, row.arm
+        own, other = readings.get(design, *place), readings.get(rival, *place)
+        change = differences.get((design, *place)) if own and other else None
+        rows[row] = _text(own, row), _text(other, row), _text(change, row, "+")
+        is_extreme |= row.is_percent and any(at.estimate in (0, 1) for at in (own, other) if at)
     caveat = (
         "A share of exactly 0 or 100% shows no error, and may yet be off by "
         f"{min(300 / results.cells[0].count, 100):.2g} points."
@@ -87,8 +86,8 @@ def sheet_of(variant: Variant, results: Results, notes: list[str]) -> Sheet:
     return Sheet(variant, results, rows, list(dict.fromkeys(every)))
 
 
-def _text(figure: Figure | None, is_percent: bool, sign: str) -> str:
-    return figure.text(is_percent, sign) if figure else ""
+def _text(figure: Figure | None, row: Row, sign: str = "") -> str:
+    return figure.text(row.is_percent, sign) if figure else ""
 
 
 def _rows(results: Results, known: list[tuple[str, str | None]]) -> Iterator[Row]:
@@ -110,30 +109,22 @@ def _rows(results: Results, known: list[tuple[str, str | None]]) -> Iterator[Row
             for name, arm in known:
                 if arm and name == within(metric, level) and metric not in idle:
                     yield Row(section, arm, name, arm, label.endswith("%"))
-    yield from _tests(known, study.patients.names, f"Final analyses. {heading('rejection')}")
+    yield from _tests(known, f"Final analyses. {heading('rejection')}")
 
 
-def _tests(
-    known: list[tuple[str, str | None]], covariates: tuple[str, ...], section: str
-) -> Iterator[Row]:
+def _tests(known: list[tuple[str, str | None]], section: str) -> Iterator[Row]:
     """The final analyses' tests of the arms. Of many, the overall ones; the report has them all."""
-    tests = [
-        (name, group)
-        for name, group in known
-        if name.startswith("rejection[") and group not in covariates
-    ]
+    tests = [(name, group) for name, group in known if is_test_of_groups(name, group)]
     overall = [(name, group) for name, group in tests if " vs " not in (group or "")]
     for name, group in overall if overall and len(tests) > MOST_TESTS else tests:
-        analysis, _, test = name.removeprefix("rejection[").removesuffix("]").rpartition(": ")
-        label = f"{analysis}: {test.replace('_', ' ')}" + f", {group}" * bool(group)
-        yield Row(section, label, name, group, True)
+        yield Row(section, name_of_test(name, group), name, group, True)
 
 
 def _idle(results: Results) -> set[str]:
     """The metrics that these designs' rules leave at 0, or that would repeat another."""
     designs = [results.study.designs[name] for name in results.designs]
     rules = [design.stopping for design in designs if design.stopping]
-    declares = any(design.can_declare_winner for design in designs)
+    declares = any(can_claim(results.run["study"], name) for name in results.designs)
     # With one arm against a control, or in a platform, an arm's claims are its power or its error.
     repeats = len(results.study.arms) == 2 and results.study.control and not results.study.subgroup
     repeats = repeats or all(design.is_platform for design in designs)

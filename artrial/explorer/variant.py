@@ -18,6 +18,10 @@ class Rival(enum.Enum):
     NONE = "Nothing"
 
 
+def name_of(rival: Rival | str) -> str:
+    return rival if isinstance(rival, str) else rival.value
+
+
 @dataclass(frozen=True)
 class Variant:
     draft: Draft

@@ -10,6 +10,7 @@ from artrial.data.structure import within
 from artrial.decisions.wording import joined
 from artrial.report.blocks import Row, Table
 from artrial.report.tables import Line, Lines, Tables, table, text
+from artrial.runs.facts import Facts
 from artrial.runs.figures import by_cell
 from artrial.runs.headings import can_claim, split_metric
 from artrial.runs.pairing import share_a_truth
@@ -70,32 +71,39 @@ class Overview:
 
     def claims(self) -> Table:
         """Where there are several arms or subgroups to claim success for: which are claimed."""
-        readings, rows = self._tables.readings, list[Row]()
-        cells = [point[:2] for points in self._single().values() for point in points]
+        readings, single, rows = self._tables.readings, self._single(), list[Row]()
+        cells = [readings.facts[point[:2]] for points in single.values() for point in points]
+        cells = [facts for facts in cells if can_claim(readings.study, facts.design)]
         columns = dict.fromkeys(
             (truth.level, group)
-            for facts in (readings.facts[cell] for cell in cells)
+            for facts in cells
             for truth in facts.contests
             for group in truth.groups
-            if group != facts.control and can_claim(readings.study, facts.design)
+            if group != facts.control
         )
-        for scenario, points in self._single().items() if len(columns) > 1 else ():
+        for scenario, points in single.items() if len(columns) > 1 else ():
             rows.append([scenario])
             for point in points:
-                contests = readings.facts[point[:2]].contests
-                false = {(truth.level, arm) for truth in contests for arm in truth.not_superior}
-                row: Row = [point.design]
-                for level, arm in columns:
-                    share = text(
-                        readings.get(*point[:2], within("declared_superior", level), arm), "%"
-                    )
-                    row.append(share and f"{FALSE_CLAIM} " * ((level, arm) in false) + share)
-                rows.append(row)
+                shares = self._claimed(readings.facts[point[:2]])
+                rows.append([point.design, *map(shares.get, columns)])
         terms = readings.terms(self._results.designs)
-        names = [f"{arm} in {level}" if level else arm for level, arm in columns]
-        title = terms.heading("declared_superior").replace(", %", ", by arm, % of trials")
+        names = [f"{group} in {level}" if level else group for level, group in columns]
+        kinds = dict.fromkeys("regimen" if facts.claims_regimens else "arm" for facts in cells)
+        heading = terms.heading("declared_superior").removesuffix(", %")
+        title = f"{heading}, by {' or '.join(kinds)}, % of trials"
         found = table(title, ["Design", *names], rows, 1, ["declared_superior"], terms)
         return found._replace(notes=[f"{FALSE_CLAIM} Such a claim is false."])
+
+    def _claimed(self, facts: Facts) -> dict[tuple[str, str], str | None]:
+        """By subgroup and by arm or regimen, whichever the design's claims are of."""
+        readings, found = self._tables.readings, {}
+        for truth in facts.contests:
+            metric = within("declared_superior", truth.level)
+            for group in truth.groups:
+                share = text(readings.get(facts.design, facts.scenario, metric, group), "%")
+                mark = f"{FALSE_CLAIM} " * (group in truth.not_superior)
+                found[truth.level, group] = share and mark + share
+        return found
 
     def tests(self) -> Table:
         """How often the final analyses reject, if they have few enough tests."""
@@ -105,7 +113,7 @@ class Overview:
             for points in single.values()
             for point in points
             for metric, group in readings.cells[point[:2]]
-            if split_metric(metric)[0] == "rejection" and not _is_of_a_covariate(metric, group)
+            if is_test_of_groups(metric, group)
         )
         designs = list(dict.fromkeys(design for *_, design in tests))
         kinds = dict.fromkeys(test[:2] for test in tests)
@@ -113,7 +121,7 @@ class Overview:
             rows.append([scenario])
             for metric, group in kinds:
                 shares = [text(readings.get(at, scenario, metric, group), "%") for at in designs]
-                rows.append([_test_name(metric, group), *shares])
+                rows.append([name_of_test(metric, group), *shares])
         terms = readings.terms(designs)
         title = f"Final analyses. {terms.heading('rejection')}"
         return table(title, ["Test", *designs], rows, 1, ["rejection"], terms)
@@ -209,9 +217,13 @@ def _is_unbeaten(placing: Any) -> bool:
     return not isinstance(placing.beaten_by, str)
 
 
-def _is_of_a_covariate(metric: str, group: str | None) -> bool:
-    return ": log_hazard_ratio " in metric and " vs " not in (group or "")
+def is_test_of_groups(metric: str, group: str | None) -> bool:
+    """Whether it is how often a final analysis tells arms or regimens apart."""
+    is_of_a_covariate = ": log_hazard_ratio " in metric and " vs " not in (group or "")
+    return split_metric(metric)[0] == "rejection" and not is_of_a_covariate
 
 
-def _test_name(metric: str, group: str | None) -> str:
-    return ", ".join(filter(None, (split_metric(metric)[1].replace("_", " "), group)))
+def name_of_test(metric: str, group: str | None) -> str:
+    """The analysis keeps the name that the user gave it."""
+    analysis, _, test = split_metric(metric)[1].rpartition(": ")
+    return f"{analysis}: {test.replace('_', ' ')}" + f", {group}" * bool(group)

@@ -130,6 +130,17 @@ def test_each_kind_of_study_shows_what_simulate_gives_for_the_download(
     assert sheet.count == 3 and len(sheet.rows) > 5
 
 
+def test_a_design_that_can_only_give_up_has_no_power_and_the_last_arm_left_has(open_page):
+    design = {"stopping": {"looks": {"events": [10]}, "inferiority": 0.1}}
+    study = small(design, {"hazard_ratio": {"C": 0.5}}, trials=2)
+    modest, claiming = (
+        {row.metric for row in open_page(each).wait().rows}
+        for each in (study.with_changes(control="A"), study)
+    )
+    claims = {"power", "family_wise_error", "declared_superior"}
+    assert not claims & modest and claims <= claiming
+
+
 def test_the_command_on_the_page_gives_the_figures_of_an_unfinished_run(open_page, cli, tmp_path):
     page = open_page(example("aml"))
     page.enter("Burn-in, patients", "45")

@@ -63,6 +63,18 @@ def test_a_table_has_the_summarys_figures_by_subgroup_and_arm():
     assert false == ["Y in positive", "X in negative"]
 
 
+def test_claims_of_regimens_are_called_so_and_no_false_claim_goes_unmarked():
+    study = example("regimens")
+    arms = study.designs["equal"].with_changes(analyses={}, stopping={"superiority": 0.6})
+    designs = {"regimens": arms.with_changes({"stopping.compare": "regimens"}), "arms": arms}
+    study = study.with_changes({"accrual.patients": 60}, designs=designs)
+    claims = Overview(Tables(run(study, scenarios="hidden_best", trials=1))).claims()
+    assert "by regimen or arm" in claims.title
+    for row, true in zip(claims.rows[1:], ("A2/B1", "A2"), strict=True):
+        shown = zip(claims.columns[1:], row[1:], strict=True)
+        assert [name for name, cell in shown if cell and "‡" not in cell] == [true]
+
+
 def test_selection_and_rejection_cannot_be_read_as_success():
     stopping = {"looks": LOOKS, "superiority": 0.99, "inferiority": 0.5}
     design = {"stopping": stopping, "analyses": {"lr": {"kind": "logrank"}}}
