@@ -8,8 +8,9 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from rich.cells import cell_len
 
-#: In characters: the gap between columns, and the longest word that is never broken.
-GAP, LONGEST_WORD = 2, 28
+#: In characters: the gap between columns, and the longest word that is never broken, which is
+#: half of a terminal.
+GAP, LONGEST_WORD = 2, 40
 T = TypeVar("T")
 Row = list[str | None]
 #: Draws on the axes given as `ax`.

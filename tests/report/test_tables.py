@@ -159,6 +159,12 @@ def test_a_wide_table_is_split_and_loses_nothing():
     assert table.within(64) == [table]
 
 
+def test_a_table_is_split_before_the_name_of_a_sweeps_point_is_broken():
+    names = [f"adaptive[allocation.burn_in={size}]" for size in (100, 200)]
+    table = Table("T", ["", *names], [["Patients", "96", "96"]])
+    assert [part.columns[1:] for part in table.within(70)] == [names[:1], names[1:]]
+
+
 @pytest.mark.parametrize(
     ("figure", "percent", "text"),
     [
