@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import base64
-import io
 import tempfile
-import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from artrial.report.blocks import Plot
+from artrial.report.pictures import image_of
 from artrial.runs.cell import Cell, cells_of
 from artrial.runs.record import record_of
 from artrial.runs.replay import replay
@@ -25,8 +24,6 @@ from artrial.study.description import (
 
 #: In inches.
 SIZE = (4.6, 3.0)
-#: Text stays text, so that the browser's fonts show any script.
-_SETTINGS: Any = {"svg.fonttype": "none", "font.size": 9.5}
 
 
 class Account(NamedTuple):
@@ -78,15 +75,7 @@ def report_of(results: Results, file: str, suffix: str) -> bytes:
         return write_report(results, Path(folder, f"report{suffix}")).read_bytes()
 
 
-def _picture(plot: Callable[..., Any]) -> str:
-    """As the address of an image, within which nothing can run."""
-    import matplotlib as mpl
-    from matplotlib.figure import Figure
-
-    image = io.BytesIO()
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=SIZE, layout="constrained")
-        plot(ax=figure.add_subplot()).set_title("")
-        figure.savefig(image, format="svg")
-    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+def _picture(plot: Plot) -> str:
+    """Without its title, as the address of an image, within which nothing can run."""
+    image = image_of(lambda ax: plot(ax=ax).set_title(""), SIZE, "svg", font_size=9.5)
+    return f"data:image/svg+xml;base64,{base64.b64encode(image).decode()}"

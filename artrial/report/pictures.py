@@ -1,4 +1,4 @@
-"""A gallery's plots as images, for a web page or for Word."""
+"""Plots as images: a gallery's for a web page or for Word, and single ones for the live page."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ MOST_PICTURES = 24
 _SETTINGS: Any = {
     "svg.fonttype": "none",  # Text stays text, so the browser's fonts show any script.
     "svg.hashsalt": "artrial",
-    "font.size": 8.5,
     "axes.titlesize": 9,
 }
 _NO_METADATA = {"svg": ("Date", "Creator", "Format", "Type"), "png": ("Software",)}
@@ -33,17 +32,17 @@ def pictures(gallery: Gallery, form: Literal["svg", "png"]) -> Pictures:
     drawn = list(gallery.plots.items())[:MOST_PICTURES]
     left_out = len(gallery.plots) - len(drawn)
     return Pictures(
-        {description: _image(plot, size, form) for description, plot in drawn},
+        {description: image_of(plot, size, form) for description, plot in drawn},
         2 if is_wide else 3,
         gallery.caption + f" {left_out} more panels are not drawn." * bool(left_out),
     )
 
 
-def _image(plot: Plot, size: tuple[float, float], form: str) -> bytes:
+def image_of(plot: Plot, size: tuple[float, float], form: str, font_size: float = 8.5) -> bytes:
     import matplotlib as mpl
 
     image = io.BytesIO()
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+    with mpl.rc_context(_SETTINGS | {"font.size": font_size}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure, (ax,) = style.panels(1, size=size)
         plot(ax=ax)
