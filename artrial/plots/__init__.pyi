@@ -1,3 +1,4 @@
+from .allocation import plot_allocation as plot_allocation
 from .enrolment import plot_open_arms as plot_open_arms
 from .lag import plot_lag_groups as plot_lag_groups
 from .lag import plot_lag_profile as plot_lag_profile
@@ -11,7 +12,6 @@ from .priors import plot_prior_subgroups as plot_prior_subgroups
 from .priors import plot_prior_survival as plot_prior_survival
 from .regimens import plot_regimen_survival as plot_regimen_survival
 from .regimens import plot_residual_life as plot_residual_life
-from .simulations import plot_allocation as plot_allocation
 from .simulations import plot_arm_sizes as plot_arm_sizes
 from .simulations import plot_stopping as plot_stopping
 from .simulations import plot_tradeoff as plot_tradeoff

@@ -110,12 +110,14 @@ def plot_prior_subgroups(estimates: PriorEstimates, ax: Axes | None = None) -> A
     ax.set_yticks(
         range(len(estimates.subgroups)), [style.title(name, 34) for name in estimates.subgroups]
     )
-    ax.set(
-        xlabel=f"Prior survival at {estimates.time:g}",
-        xlim=(0, 1),
-        ylim=(len(estimates.subgroups) - 0.8, -1),
-    )
+    ax.set(xlabel=f"Prior survival at {_when(estimates)}", xlim=(0, 1))
+    ax.set_ylim(len(estimates.subgroups) - 0.8, -1)
     return ax
+
+
+def _when(estimates: PriorEstimates) -> str:
+    patients, _ = _of_survival(estimates)
+    return f"{estimates.time:g} {patients.time_unit or ''}".rstrip()
 
 
 def _of_survival(estimates: PriorEstimates) -> tuple[Patients, WeibullModel]:
@@ -137,7 +139,7 @@ def _plot_studies(estimates: PriorEstimates, ax: Axes) -> Axes:
         ax.plot([row.lower, row.upper], [height] * 2, color=colour)
         ax.plot(row.estimate, height, "o", color=colour)
     ax.set_yticks(range(len(rows)), [style.title(row.group or "", 34) for row in rows])
-    label = f"Survival at {estimates.time:g}" if estimates.time else "Rate"
+    label = f"Survival at {_when(estimates)}" if estimates.time else "Rate"
     ax.set(xlabel=label, xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5))
     return ax
 

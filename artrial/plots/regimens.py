@@ -14,8 +14,6 @@ from artrial.plots import style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DASHES = (*style.DASHES, *((0, (6, 1.5, *(1, 1.5) * dots)) for dots in range(2, 7)))
-
 
 def plot_regimen_survival(
     estimates: RegimenEstimates,
@@ -122,7 +120,7 @@ def _looks(estimates: RegimenEstimates) -> dict[str, dict[str, Any]]:
     return {
         name: {
             "color": style.colour(arms.index(arm)),
-            "linestyle": _DASHES[seconds.index(second_of[name]) % len(_DASHES)],
+            "linestyle": style.dashes_within_arm(seconds.index(second_of[name])),
             "lw": 1.5,
         }
         for name, arm in arm_of.items()

@@ -1,34 +1,24 @@
-"""Plots of simulated trials: allocation, arm sizes, early stops and tradeoffs."""
+"""Plots of simulated trials: one trial's course, arm sizes, early stops and tradeoffs."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from artrial.base.arrays import Floats
 from artrial.base.errors import InputError, listing, suggest
 from artrial.data.structure import within
-from artrial.engine.trial import Trial
 from artrial.plots import style
-from artrial.runs.cell import Cell
 from artrial.runs.pairing import CellRows
-from artrial.runs.player import Player
 from artrial.runs.readings import Readings
 from artrial.runs.replay import Replay
 from artrial.runs.results import Results
 from artrial.runs.store import as_results
-from artrial.study.loading import as_study
-from artrial.study.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-#: Along a curve of allocation.
-MOST_POINTS = 100
 
 
 def plot_arm_sizes(
@@ -75,85 +65,11 @@ def plot_arm_sizes(
     return ax
 
 
-def plot_allocation(
-    study: Study | str | os.PathLike[str],
-    design: str | None = None,
-    scenario: str | None = None,
-    ax: Axes | None = None,
-    *,
-    trials: int = 200,
-    subgroup: str | None = None,
-) -> Axes:
-    """Each arm's chance of the next patient: its mean and quartiles over the first trials.
-
-    The trials are played afresh. With `subgroup`, it is the chance that a patient of that subgroup
-    would have.
-
-    Examples
-    --------
-    >>> study, *_ = artrial.write_example("aml")
-    >>> ax = artrial.plots.plot_allocation(study, "weibull", "one_better", trials=10)
-    """
-    study = as_study(study)
-    require_subgroup(subgroup, study.structure.levels)
-    cell = Cell(study, study.choose_one("designs", design), study.choose_one("scenarios", scenario))
-    return Chances.of(cell, trials).plot(subgroup, ax)
-
-
-class Chances(NamedTuple):
-    """The allocation probabilities in a cell's first trials."""
-
-    cell: Cell
-    stride: int
-    #: By subgroup, or None for each patient's own: by trial, every `stride`th patient, and arm.
-    shares: dict[str | None, Floats]
-
-    @classmethod
-    def of(cls, cell: Cell, trials: int) -> Chances:
-        size, levels = cell.study.accrual.patients, cell.study.structure.levels
-        stride, player = -(-size // MOST_POINTS), Player(cell)
-        shape = trials, -(-size // stride), len(cell.study.arms)
-        shares = {level: np.full(shape, np.nan) for level in (None, *filter(None, levels))}
-        policy = player.protocol.policy
-
-        def watch(number: int, updated: set[int], trial: Trial, now: float) -> None:
-            enrolled = trial.register.size
-            arrival = trial.register.subgroup.item(enrolled)
-            # Where each patient brings an update, it is of that patient's subgroup alone.
-            is_by_arrival = policy.interval == 1 and enrolled >= policy.burn_in
-            updated |= {arrival} if is_by_arrival else set()
-            for level, found in () if enrolled % stride else shares.items():
-                own = arrival if level is None else levels.index(level)
-                if own in updated or not is_by_arrival:
-                    marginal = trial.randomizer.next_chances(own)[1]
-                    found[number, enrolled // stride] = marginal * trial.standings[own].is_enrolling
-
-        for number in range(trials):
-            player.play(number, partial(watch, number, set()))
-        return cls(cell, stride, shares)
-
-    def plot(self, subgroup: str | None = None, ax: Axes | None = None) -> Axes:
-        cell, shares, ax = self.cell, self.shares[subgroup], style.axes(ax)
-        reached = np.isfinite(shares[..., 0]).sum(axis=0) >= min(10, len(shares))
-        patients, shares = 1 + self.stride * np.flatnonzero(reached), shares[:, reached]
-        for position, arm in enumerate(cell.study.arms):
-            own, colour, dashes = shares[..., position], *style.of_arm(position)
-            ax.plot(
-                patients, np.nanmean(own, axis=0), dashes, color=colour, label=style.literal(arm)
-            )
-            quartiles = np.nanquantile(own, [0.25, 0.75], axis=0)
-            ax.fill_between(patients, *quartiles, color=colour, alpha=0.15, lw=0)
-        ax.set(xlabel="Patients enrolled", ylabel="Allocation probability", ylim=(0, 1))
-        ax.set_xlim(0, cell.study.accrual.patients)
-        ax.set_title(style.title(", ".join(filter(None, (cell.design, cell.scenario, subgroup)))))
-        style.legend(ax)
-        return ax
-
-
 def plot_trial(replay: Replay, ax: Axes | None = None) -> Axes:
     """One trial: γ at each arrival, and beneath it a tick for each patient, by arm.
 
-    A design without a model has no γ, so one minus its p-value at each look is shown.
+    A design without a model has no γ, so one minus its p-value at each look is shown. With no test
+    either, there are only the ticks. With subgroups, each point is for one of them.
 
     Examples
     --------
@@ -177,11 +93,16 @@ def plot_trial(replay: Replay, ax: Axes | None = None) -> Axes:
             ax.plot(*points, marker="o", ms=4, **look)
         entries = patients["entry"][patients["arm"] == arm]
         ax.vlines(entries, -step * (position + 1.3), -step * (position + 0.5), color=colour, lw=0.6)
-    label = "Probability of being best" if has_gamma else "1 − one-sided p-value"
-    ax.set(xlabel=f"Calendar time, {replay.time_unit}", ylabel=label, yticks=np.linspace(0, 1, 5))
-    ax.set_ylim(-step * (len(replay.arms) + 0.8), 1.03)
-    ax.set_xlim(left=0)
-    style.legend(ax)
+    ax.set(xlabel=f"Calendar time, {replay.time_unit}", xlim=(0, None))
+    bottom = -step * (len(replay.arms) + 0.8)
+    if has_gamma or looks.filter(like="evidence.").count().any():
+        label = "Probability of being best" if has_gamma else "1 − one-sided p-value"
+        ax.set(ylabel=label, yticks=np.linspace(0, 1, 5), ylim=(bottom, 1.03))
+        style.legend(ax)
+    else:
+        rows = -step * (np.arange(len(replay.arms)) + 0.9)
+        ax.set_yticks(rows, [style.title(arm, 16) for arm in replay.arms])
+        ax.set_ylim(bottom, 0)
     return ax
 
 

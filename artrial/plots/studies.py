@@ -46,51 +46,46 @@ def plot_scenario(
     }
     ax.set_title(style.title(scenario))
     if study.endpoint.kind == "binary":
-        bars = [
-            (within(name, level), arm, truth.outcomes[name].mean())
-            for level, truth in truths.items()
-            for arm, name in enumerate(study.arms)
-        ]
-        for position, (_, arm, rate) in enumerate(bars):
-            ax.bar_label(ax.bar(position, rate, 0.6, color=style.colour(arm)), fmt="%.2f")
-        ax.set_xticks(
-            range(len(bars)), [style.literal(name).replace("[", "\n[") for name, _, _ in bars]
-        )
-        ax.set(ylabel="True outcome probability", ylim=(0, 1))
-        ax.grid(False, axis="x")
-        return ax
-    times = np.linspace(0, horizon_of(study, world), 200)
+        _draw_rates(ax, study, truths)
+    else:
+        _draw_curves(ax, study, truths, horizon_of(study, world))
+    return ax
+
+
+def _draw_rates(ax: Axes, study: Study, truths: dict[str, TrueValues]) -> None:
+    bars = [
+        (within(name, level), arm, truth.outcomes[name].mean())
+        for level, truth in truths.items()
+        for arm, name in enumerate(study.arms)
+    ]
+    for position, (_, arm, rate) in enumerate(bars):
+        ax.bar_label(ax.bar(position, rate, 0.6, color=style.colour(arm)), fmt="%.2f")
+    names = [style.literal(name).replace("[", "\n[") for name, _, _ in bars]
+    ax.set_xticks(range(len(bars)), names)
+    ax.set(ylabel="True outcome probability", ylim=(0, 1))
+    ax.grid(False, axis="x")
+
+
+def _draw_curves(ax: Axes, study: Study, truths: dict[str, TrueValues], horizon: float) -> None:
+    structure, times = study.structure, np.linspace(0, horizon, 200)
     groups = [(each.name, each.arm) for each in structure.regimens] or [
         (name, arm) for arm, name in enumerate(study.arms)
     ]
-    drawn = [0] * len(study.arms)
+    has_several, drawn = structure.options or structure.subgroups, [0] * len(study.arms)
     for level, truth in truths.items():
         for name, arm in groups:
-            # Each line is thinner than the last, so that curves which coincide can all be seen.
-            width = 1.6 if structure.options else 1.2 + 1.3 * min(len(groups) - 1 - arm, 2)
-            is_one_of_several = structure.options or structure.subgroups
-            dashes = (
-                style.DASHES[drawn[arm] % len(style.DASHES)]
-                if is_one_of_several
-                else style.dashes(arm)
-            )
             ax.plot(
                 times,
                 truth.survival(name, times),
-                dashes,
+                ls=style.dashes_within_arm(drawn[arm]) if has_several else style.dashes(arm),
                 color=style.colour(arm),
-                lw=width,
+                lw=style.width(arm, len(study.arms)),
                 label=style.literal(within(name, level)),
             )
             drawn[arm] += 1
-    ax.set(
-        xlabel=f"Time since entry, {study.time_unit}",
-        ylabel=f"True {_free_of_event(study)}",
-        ylim=(0, 1.02),
-        xlim=(0, times[-1]),
-    )
-    style.legend(ax)
-    return ax
+    ax.set(xlabel=f"Time since entry, {study.time_unit}", ylabel=f"True {_free_of_event(study)}")
+    ax.set(xlim=(0, horizon), ylim=(0, 1.02))
+    style.legend(ax, key=3.6 if has_several else 1.8)  # A thick line's dashes are long.
 
 
 def plot_prior(
@@ -150,10 +145,8 @@ def _draw_prior(ax: Axes, study: Study, model: BuiltIn, arm: int, colour: str, l
         draws = prior_survival(model, patient, structure, arm, 50_000)(model.window)
         what = f"{_free_of_event(study).capitalize()} at {model.window:g} {unit}"
     elif isinstance(model, BetaBinomialModel):
-        draws, what = (
-            expit(prior_draws(model, 200_000, structure=structure)[:, arm]),
-            "Probability of the outcome",
-        )
+        draws = expit(prior_draws(model, 200_000, structure=structure)[:, arm])
+        what = "Probability of the outcome"
     else:
         nobody = Register(structure, np.zeros(0), (), np.zeros((0, 0)))
         draws = -model.risks(nobody, prior_draws(model, structure=structure))[0, arm]

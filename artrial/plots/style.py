@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", ":", "-.")
+#: For the regimens or the subgroups of one arm, which share its colour.
+_MORE_DASHES = (*DASHES, *((0, (6, 1.5, *(1, 1.5) * dots)) for dots in range(2, 7)))
 GREY = "#666666"
 # Darker ones, from Paul Tol's muted scheme, for plots that show designs and no arms.
 DESIGN_COLOURS = ("#332288", "#882255", "#117733", "#999933", "#44AA99", "#AA4499", "#555555")
@@ -38,6 +40,15 @@ def dashes(position: int) -> str:
 
 def of_arm(position: int) -> tuple[str, str]:
     return colour(position), dashes(position)
+
+
+def dashes_within_arm(position: int) -> Any:
+    return _MORE_DASHES[position % len(_MORE_DASHES)]
+
+
+def width(position: int, arms: int) -> float:
+    """Each arm's line is thinner than the last, so that those which coincide can all be seen."""
+    return 1.2 + (arms - 1 - position) * min(1.3, 3.6 / arms)
 
 
 def of_design(position: int, **changes: Any) -> dict[str, Any]:
@@ -103,12 +114,12 @@ def title(text: str, width: int = 36) -> str:
     return "\n".join(map(literal, textwrap.wrap(text, width, max_lines=4, placeholder="…")))
 
 
-def legend(ax: Axes, *, beside: bool = False, title: str | None = None) -> None:
-    """A legend within the axes, unless it is long or would hide the data."""
+def legend(ax: Axes, *, beside: bool = False, title: str | None = None, key: float = 1.8) -> None:
+    """A legend within the axes, unless it is long or would hide the data. `key` is in ems."""
     place: dict[str, Any] = {"title": title, "title_fontsize": "small"}
     if beside or len(ax.get_legend_handles_labels()[1]) > 6:
         place |= {"loc": "center left", "bbox_to_anchor": (1, 0.5), "labelspacing": 0.25}
-    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none", handlelength=1.8, **place)
+    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none", handlelength=key, **place)
 
 
 def axes(ax: Axes | None) -> Axes:

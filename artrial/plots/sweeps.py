@@ -122,22 +122,23 @@ class Chart(NamedTuple):
         settings, ax = _along(points, key), style.axes(ax)
         is_numeric = not math.isnan(settings[0].number)
         place = {at.label: at.number if is_numeric else rank for rank, at in enumerate(settings)}
-        lines = defaultdict(list)
+        lines, is_mixed = defaultdict(list), _is_mixed(values)
         for value in values:
             lines[", ".join([value.point.line, *besides(value.point, [key])])].append(value)
         for position, (name, own) in enumerate(lines.items()):
             if key not in own[0].point.settings:
-                style.level_line(ax, own[0].estimate, own[0].mcse, position, name)
+                label = name + ": type I error" * (own[0].is_error and is_mixed)
+                style.level_line(ax, own[0].estimate, own[0].mcse, position, label)
                 continue
             own.sort(key=lambda value: place[value.point.settings[key].label])
             x = np.array([place[value.point.settings[key].label] for value in own], float)
             x += 0 if is_numeric else 0.4 * ((position + 0.5) / len(lines) - 0.5)
             y, mcse, is_error = np.array([value[1:] for value in own]).T
-            hollow = (is_error > 0) & _is_mixed(values)
+            hollow = (is_error > 0) & is_mixed
             style.estimates(ax, x, y, mcse, position, name, is_joined=is_numeric, hollow=hollow)
         if not is_numeric:
             ax.set_xticks(range(len(settings)), [style.title(at.label, 14) for at in settings])
-        if _is_mixed(values):
+        if is_mixed and any(at.is_error and key in at.point.settings for at in values):
             ax.plot([], [], "o", color=style.GREY, mfc="white", ms=4, label="type I error")
         ax.set(
             xlabel=style.title(self.swept.axis(key, settings[0]), 44),

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
+from artrial.plots.allocation import Chances
 from artrial.plots.enrolment import is_platform, plot_open_arms, plot_predicted_stops
-from artrial.plots.simulations import Chances, plot_arm_sizes, plot_stopping, plot_trial
+from artrial.plots.simulations import plot_arm_sizes, plot_stopping, plot_trial
 from artrial.report.blocks import Block, Bullets, Gallery, Heading, Paragraph, Table
 from artrial.report.details import Details, differences, spreads
 from artrial.report.pictures import MOST_PICTURES
@@ -95,7 +96,9 @@ def _allocation(tables: Tables, study: Study | None) -> Iterator[Block]:
     yield Gallery(
         f"Each arm's chance of the next patient{' of a subgroup' * any(levels)}: the mean and the "
         f"quartiles, among trials still accruing. The first {trials} trials were played again for "
-        f"this{_with_fast_form(tables)}.",
+        f"this{_with_fast_posterior(tables)}."
+        + " Once a subgroup is decided, all its chances count as 0."
+        * any(levels),
         {
             f"Allocation by {cell.design} in {cell.scenario} {level or ''}": (
                 lambda ax, cell=cell, level=level: chances(cell).plot(level, ax)
@@ -115,7 +118,7 @@ def _adaptive(tables: Tables, study: Study) -> list[Cell]:
     ]
 
 
-def _with_fast_form(tables: Tables) -> str:
+def _with_fast_posterior(tables: Tables) -> str:
     return ", with the fast posterior in place of PyMC" * (tables.results.run["sampler"] == "pymc")
 
 
@@ -157,7 +160,8 @@ def _effects(tables: Tables, found: list[Table]) -> Iterator[Block]:
         "Each arm's effect is estimated at the end of follow-up, by its posterior mean under the "
         f"design's model. The interval is {interval}. An arm wins when it is declared a success "
         "or, in a design with no stopping rule, selected. The truth is the model's own estimand "
-        "where a note under the main results says so. An arm with no true effect is left out.",
+        "where a note under the main results says so. An arm is left out if its effect has no "
+        "single true value.",
         "note",
     )
     yield from found
@@ -187,7 +191,9 @@ def _examples(tables: Tables, study: Study) -> Iterator[Block]:
     yield Heading("Example trials")
     yield Gallery(
         f"The first {EXAMPLE_TRIALS} trials of {shown.design} in {shown.scenario}, played again"
-        f"{_with_fast_form(tables)}. Each tick is a patient's entry.",
+        f"{_with_fast_posterior(tables)}. Each tick is a patient's entry."
+        + " Each point is for one subgroup."
+        * bool(study.subgroup),
         {trial.story: partial(_plot_example, trial, number) for number, trial in enumerate(trials)},
     )
     yield Bullets([trial.story for trial in trials])

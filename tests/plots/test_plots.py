@@ -51,6 +51,12 @@ def test_a_design_without_the_key_is_level_and_a_null_is_not_called_power(swept)
     assert len(set(line(ax, "spending").get_ydata())) == 1
 
 
+def test_a_level_line_of_type_1_error_is_not_taken_for_power():
+    study = example("group-sequential").with_sweep("designs.fixed.stopping.margin", [-0.3, -0.2])
+    ax = plots.plot_sweep(run(study, scenarios="no_effect", trials=2))
+    assert ax.get_ylabel() == "Power, %" and line(ax, "spending: type I error")
+
+
 def test_two_keys_make_a_heat_map_or_curves_along_one(swept):
     ax = plots.plot_sweep(swept, design="fixed", metric="duration")
     cell = {"design": "fixed[follow_up.events=120]", "scenario": f"benefit[{RATIO}=0.5]"}
@@ -136,3 +142,22 @@ def test_an_arm_has_one_colour_and_every_time_its_unit(tmp_path):
     for ax in [*by_arm, plots.plot_stopping(tmp_path), plots.plot_prior(study)]:
         assert re.search("^Patients|, months$", ax.get_xlabel())
         assert re.search("^$|[Pp]robability|, %$", ax.get_ylabel())
+
+
+def test_lines_that_coincide_can_all_be_seen():
+    study = small({"allocation": {"rule": "equal"}}, arms=list("ABCDE"))
+    for ax in (plots.plot_allocation(study, trials=1), plots.plot_scenario(study)):
+        assert len(ax.lines) == 5 and all(np.diff([each.get_lw() for each in ax.lines]) < 0)
+    regimens = plots.plot_scenario(example("two-stage"), "no_effect").lines
+    assert len({(each.get_lw(), each.get_ls()) for each in regimens}) == 4
+
+
+def test_allocation_needs_a_trial():
+    with pytest.raises(artrial.InputError, match="trials"):
+        plots.plot_allocation(small(), trials=0)
+
+
+def test_a_trial_with_no_model_and_no_test_has_no_axis_of_evidence():
+    study = small({"allocation": {"rule": "equal"}, "model": None})
+    ax = plots.plot_trial(artrial.replay(study))
+    assert not ax.get_ylabel() and [at.get_text() for at in ax.get_yticklabels()] == list("ABC")
