@@ -150,8 +150,8 @@ class _Section:
                 if (figure := self._readings.get(design, nearest, "power"))
             ]
             yield (
-                f"Of the controls simulated with a benefit, {powers[nearest]:.2f} is nearest to "
-                f"history. The power there, in {nearest}, is {joined(each)}."
+                f"Of the controls at which power was simulated, {powers[nearest]:.2f} is nearest "
+                f"to history. The power there, in {nearest}, is {joined(each)}."
             )
         worst = []
         for design in self._designs:

@@ -75,6 +75,6 @@ def verdict(rows: list[dict[str, Any]]) -> str:
         f"{failures} of them differ by more than that error explains" if failures else "All agree"
     )
     return (
-        f"Over {len(rows)} snapshots the largest gap in γ between the quadrature and PyMC is "
+        f"Over {len(rows)} snapshots the largest gap in γ between the fast posterior and PyMC is "
         f"{worst['gap']:.4f}, where PyMC's Monte Carlo error is {worst['mcse']:.4f}. {ending}."
     )

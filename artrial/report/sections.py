@@ -207,7 +207,7 @@ def _verification(results: Results) -> Iterator[Block]:
         ]
         for row in results.verification
     ]
-    columns = ["Design", "Arm", "Patients", "Events", "Fast form", "PyMC", "Gap", "PyMC’s error"]
+    columns = ["Design", "Arm", "Patients", "Events", "Fast", "PyMC", "Gap", "PyMC’s error"]
     yield Table("The probability of being best, γ, at each snapshot", columns, rows, 2)
 
 
@@ -218,7 +218,7 @@ def _reproduction(results: Results) -> Iterator[Block]:
     method = (
         "by PyMC"
         if run["sampler"] == "pymc"
-        else "by each model's fast form, which is a quadrature or else a set of draws"
+        else "by each model's fast posterior, which is a quadrature or else a set of draws"
     )
     yield Paragraph(
         f"The seed is {run['seed']}. Each scenario has its own random numbers, and within one, "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -121,7 +122,7 @@ class _Writer:
             paragraph.add_run(_text(text))
         return paragraph
 
-    def bullets(self, items: Any) -> None:
+    def bullets(self, items: Sequence[str]) -> None:
         self._last.paragraph_format.keep_with_next = True
         for item in items:
             self.paragraph(item, "List Bullet")
