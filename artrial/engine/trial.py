@@ -31,6 +31,10 @@ from artrial.engine.source import Source
 NEVER = 2**62
 
 
+class _Clock(simpy.Environment):
+    """A subclass is spared the binding of SimPy's shortcuts, which a short trial would feel."""
+
+
 class Trial:
     """Call `run`, then read `monitor`, `register`, `selection` and the rest.
 
@@ -93,8 +97,8 @@ class Trial:
 
     def run(self, until: float = math.inf) -> Trial:
         """To the end of follow-up, or to a pause at this calendar time."""
-        env = simpy.Environment(self.now)
-        env.process(self._timeline(env, until))
+        env = _Clock(self.now)
+        simpy.Process(env, self._timeline(env, until))
         env.run()
         return self
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
 import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,7 +98,7 @@ def _sample(density: LogDensity, starts: Floats, **settings: Any) -> Any:
     size, next_start = starts.shape[1], itertools.cycle(starts)
     model = from_pyfunc(
         size,
-        lambda: density,
+        partial(_for_this_thread, density),
         lambda *seeds: lambda point: {"point": point},
         [np.dtype(float)],
         [(size,)],
@@ -121,6 +123,15 @@ def _sample(density: LogDensity, starts: Floats, **settings: Any) -> Any:
             raise
     except RuntimeError as error:
         raise ConvergenceError(f"PyMC could not sample: {error}") from None
+
+
+def _for_this_thread(density: LogDensity) -> LogDensity:
+    """Have Python keep its few kilobytes of state for the thread that nutpie samples in.
+
+    It would otherwise make and free them at each call of the density, which doubles the time.
+    """
+    ctypes.pythonapi.PyGILState_Ensure()
+    return density
 
 
 def _diagnose(theta: Floats, divergences: int) -> Diagnostics:

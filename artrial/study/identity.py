@@ -15,7 +15,7 @@ from artrial.base.spec import Spec
 from artrial.study.study import Study
 from artrial.truth.population import Resampled
 
-_hashed: ContextVar[dict[int, tuple[str, Spec]]] = ContextVar("hashed parts")
+_hashed: ContextVar[dict[int, tuple[Any, Spec]]] = ContextVar("hashed parts")
 
 
 def digest(content: Any) -> str:
@@ -50,7 +50,7 @@ def world_content(study: Study, scenario: str) -> dict[str, Any]:
 
 @contextmanager
 def steady_hashes() -> Iterator[None]:
-    """Hash each of the user's parts once, so that what it remembers as it runs changes no hash."""
+    """Hash each part once, so that what a user's own remembers as it runs changes no hash."""
     token = _hashed.set({})
     try:
         yield
@@ -61,20 +61,17 @@ def steady_hashes() -> Iterator[None]:
 def _content(value: Any) -> Any:
     """Plain data. A built-in class's defaults are omitted, so that its new keys change no hash."""
     if isinstance(value, Spec):
-        cls = type(value)
-        if not is_artrial(cls.__module__):
-            return [cls.__name__, _behaviour(value)]
-        keys = {
-            name: _content(item) for name, item in value if item != cls.model_fields[name].default
-        }
-        return [cls.__name__, keys]
+        hashed = _hashed.get({})
+        if id(value) not in hashed:
+            hashed[id(value)] = [type(value).__name__, _keys(value)], value
+        return hashed[id(value)][0]
     if isinstance(value, Mapping):
         return {name: _content(item) for name, item in value.items()}
     return [_content(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def _behaviour(part: Spec) -> str:
-    hashed = _hashed.get({})
-    if id(part) not in hashed:
-        hashed[id(part)] = Behaviour(part, is_own).digest, part
-    return hashed[id(part)][0]
+def _keys(part: Spec) -> Any:
+    if not is_artrial(type(part).__module__):
+        return Behaviour(part, is_own).digest
+    fields = type(part).model_fields
+    return {name: _content(item) for name, item in part if item != fields[name].default}

@@ -53,10 +53,11 @@ def hazard_draws(
 
     The parts of a mixture share out the points by their posterior weights.
     """
+    if len(prior) == 1:
+        standard = _few_gammas(prior[0].events + events, dimension, size)
+        return np.multiply(standard, 1 / (prior[0].exposure + exposure), out)
     shapes = [part.events + events for part in prior]
     rates = [part.exposure + exposure for part in prior]
-    if len(prior) == 1:
-        return np.multiply(_few_gammas(shapes[0], dimension, size), 1 / rates[0], out)
     evidence = [
         part.constant + math.lgamma(shape) - shape * math.log(rate)
         for part, shape, rate in zip(prior, shapes, rates, strict=True)
