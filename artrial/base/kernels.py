@@ -34,7 +34,10 @@ def kernel(function: Function) -> Function:
 
 
 def tight_kernel(function: Function) -> Function:
-    """A kernel that cannot allocate memory, and so pays nothing for counting references."""
+    """A kernel that cannot allocate memory, and so pays nothing for counting references.
+
+    In it and in its steps, an element's index must not be negative unless it is a constant.
+    """
     return _compile(function, _nrt=False, pipeline_class=Finishing)
 
 

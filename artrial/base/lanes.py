@@ -15,7 +15,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from artrial.base.kernels import step
-from artrial.base.lowering import address_of, each_index
+from artrial.base.lowering import address_of
 
 WIDTH = 8
 Lanes = Any  # for annotations; numba's own type is `_LANES`
@@ -124,8 +124,7 @@ largest = _reduction(_greater)
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """Where the lanes at an index begin. A missing last index is 0."""
-    indices = each_index(builder, signature.args[1], values[1])
-    address = address_of(context, builder, signature.args[0], values[0], indices)
+    address = address_of(context, builder, signature, values)
     return builder.bitcast(address, _DOUBLES.as_pointer())
 
 

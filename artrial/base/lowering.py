@@ -7,8 +7,9 @@ takes a hundred instructions to start a loop. LLVM would remove all that, but sl
 import operator
 from typing import Any
 
+import numpy as np
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, ir, ir_utils
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
@@ -20,35 +21,29 @@ _ARITHMETIC = (
 )
 
 
-def address_of(context: Any, code: Any, kind: Any, array: Any, indices: list[Any]) -> Any:
-    """Where an element of a contiguous array lies. A missing last index is 0."""
-    offset = indices[0]
+def address_of(context: Any, code: Any, signature: Any, values: Any) -> Any:
+    """Of an element, from a call's contiguous array and its index. A missing last index is 0."""
+    (kind, index_kind, *_), (array, index, *_) = signature.args, values
+    is_tuple, model = isinstance(index_kind, types.BaseTuple), context.data_model_manager[kind]
+    offset, *indices = cgutils.unpack_tuple(code, index) if is_tuple else [index]
     for axis in range(1, kind.ndim):
-        offset = code.mul(offset, _length(context, code, kind, array, axis))
-        offset = code.add(offset, indices[axis]) if axis < len(indices) else offset
-    return code.gep(context.data_model_manager[kind].get(code, array, "data"), [offset])
-
-
-def each_index(code: Any, kind: Any, index: Any) -> list[Any]:
-    return cgutils.unpack_tuple(code, index) if isinstance(kind, types.BaseTuple) else [index]
-
-
-def _length(context: Any, code: Any, kind: Any, array: Any, axis: int) -> Any:
-    shape = context.data_model_manager[kind].get_field_position("shape")
-    return code.extract_value(array, [shape, axis])
+        length = code.extract_value(array, [model.get_field_position("shape"), axis])
+        offset = code.mul(offset, length)
+        offset = code.add(offset, indices.pop(0)) if indices else offset
+    return code.gep(model.get(code, array, "data"), [offset])
 
 
 class _Briefly(Lower):
     """Whatever is not an element, arithmetic or a loop over a range is left to numba."""
 
     def lower_getitem(self, result: Any, expr: Any, array: Any, index: Any, signature: Any) -> Any:
-        if not self._is_element(*signature.args):
+        if not self._is_element(index, signature):
             return super().lower_getitem(result, expr, array, index, signature)
         kind, address = signature.return_type, self._address(array, index, signature)
         return self._as(result, self.context.unpack_value(self.builder, kind, address), kind)
 
     def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
-        if not self._is_element(*signature.args[:2]):
+        if not self._is_element(index, signature):
             return super().lower_setitem(array, index, value, signature)
         kind, address = signature.args[0].dtype, self._address(array, index, signature)
         return self.context.pack_value(self.builder, kind, self._cast_var(value, kind), address)
@@ -79,20 +74,25 @@ class _Briefly(Lower):
             return self._as(result, self._fields(expr.value, 2)[side], kind)
         return super().lower_expr(result, expr)
 
-    def _is_element(self, array: Any, index: Any) -> bool:
+    def _is_element(self, index: Any, signature: Any) -> bool:
+        array, kind = signature.args[:2]
         if not isinstance(array, types.Array) or self.context.enable_boundscheck:
             return False
-        kinds = index if isinstance(index, types.BaseTuple) else [index]
-        return array.layout == "C" and [*map(types.unliteral, kinds)] == [types.intp] * array.ndim
+        kinds = [*map(types.unliteral, kind if isinstance(kind, types.BaseTuple) else [kind])]
+        is_whole = array.layout == "C" and kinds == [types.intp] * array.ndim
+        return is_whole and not self._counts_from_the_end(index)
+
+    def _counts_from_the_end(self, index: Any) -> bool:
+        """Only a constant may. To allow it of every index would slow a trial by a twentieth."""
+        made = ir_utils.guard(ir_utils.get_definition, self.func_ir, index)
+        if isinstance(made, ir.Const | ir.Global):
+            return np.min(made.value) < 0
+        is_tuple = isinstance(made, ir.Expr) and made.op == "build_tuple"
+        return is_tuple and any(map(self._counts_from_the_end, made.items))
 
     def _address(self, array: Any, index: Any, signature: Any) -> Any:
-        """A negative index counts from the end, as in Python."""
-        code, (kind, index_kind), array = self.builder, signature.args[:2], self.loadvar(array.name)
-        indices = each_index(code, index_kind, self._cast_var(index, index_kind))
-        for axis, at in enumerate(indices):
-            from_end = code.add(at, _length(self.context, code, kind, array, axis))
-            indices[axis] = code.select(code.icmp_signed("<", at, at.type(0)), from_end, at)
-        return address_of(self.context, code, kind, array, indices)
+        place = self.loadvar(array.name), self._cast_var(index, signature.args[1])
+        return address_of(self.context, self.builder, signature, place)
 
     def _calls_range(self, expr: Any) -> bool:
         return not expr.vararg and getattr(self.typeof(expr.func.name), "typing_key", None) is range

@@ -24,7 +24,7 @@ def _walk(start, stop, stride, seen):
 @step
 def _swap(table, flags, a, b, c):
     table[a, b, c], flags[c] = flags[c] + 0.5, table[a, b, c] > 11
-    return table[a][b, c] - table[-1, 0, -2]
+    return table[a][b, c] - table[-1, 0, -2] * table[a, -1, c] + flags[-1]
 
 
 def call(function):
@@ -43,7 +43,7 @@ def test_an_element_is_pythons(order):
     swap, plain = call(_swap), getattr(_swap, "py_func", _swap)
     ours = np.arange(24.0).reshape(2, 3, 4).copy(order), np.arange(4) > 1
     pythons = [each.copy() for each in ours]
-    for index in itertools.product(range(-2, 2), range(-3, 3), range(-4, 4)):
+    for index in itertools.product(range(2), range(3), range(4)):
         assert swap(*ours, *index) == plain(*pythons, *index)
         assert all(map(np.array_equal, ours, pythons))
 
