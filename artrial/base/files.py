@@ -9,9 +9,15 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from artrial.base.errors import file_error
+from artrial.base.errors import InputError, file_error
 
 UNFINISHED = ".unfinished-"
+
+
+def require_folder_of(path: Path) -> None:
+    """Say before any long work that its result could not be written."""
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
 
 
 def write_whole(path: Path, content: bytes, *, private: bool = False) -> None:

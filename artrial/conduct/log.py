@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from artrial.base.errors import InputError, file_error, listing, note
-from artrial.base.files import sync_folder, write_whole
+from artrial.base.files import require_folder_of, sync_folder, write_whole
 from artrial.data.patients import Patients
 from artrial.reader.spelling import label_key
 
@@ -112,8 +112,7 @@ def locked_log(path: str | os.PathLike[str]) -> Iterator[Log]:
     import filelock
 
     path = Path(path).resolve()
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
+    require_folder_of(path)
     lock = filelock.FileLock(path.with_name(f"{path.name}.lock"))
     try:
         lock.acquire()

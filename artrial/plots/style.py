@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from artrial.base.errors import InputError, file_error
+from artrial.base.files import require_folder_of
 from artrial.base.printable import printable
 
 if TYPE_CHECKING:
@@ -154,8 +155,7 @@ def check_plot_path(path: Path | None) -> None:
         return
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg.")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
+    require_folder_of(path)
 
 
 def save(figure: Figure, path: Path) -> None:

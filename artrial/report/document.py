@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from artrial.base.errors import InputError
-from artrial.base.files import write_whole
+from artrial.base.files import require_folder_of, write_whole
 from artrial.report.sections import compose
 from artrial.report.web import as_html
 from artrial.report.word import as_docx
@@ -34,7 +34,6 @@ def write_report(results: Results | str | os.PathLike[str], path: str | os.PathL
         raise InputError(
             f"{path}: a report's name must end in .html or .docx. For a PDF, print either."
         )
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
+    require_folder_of(path)
     write_whole(path, _FORMS[path.suffix.lower()](compose(as_results(results))))
     return path

@@ -13,7 +13,7 @@ from artrial.analysis.smart.survival import ESTIMATORS
 from artrial.analysis.survival.cox import fit_cox
 from artrial.analysis.survival.final import Cox, LogRank, RestrictedMean
 from artrial.analysis.survival.kaplan_meier import kaplan_meier
-from artrial.analysis.survival.rank_tests import risk_table
+from artrial.analysis.survival.rank_tests import risk_table, stratified_test
 from artrial.data.patients import Patients
 
 TESTS = ["permutation", "logrank", "robust_logrank", "weighted_cox", "cumulative_hazard_ratio"]
@@ -76,7 +76,7 @@ def test_so_do_the_building_blocks_and_a_results_own_methods():
         return [
             *curve.at(times),
             *fit_cox(time, event, patients.arm).coefficients,
-            risk_table(time, event, patients.arm, 2).test().chi_square,
+            stratified_test([risk_table(time, event, patients.arm, 2)]).chi_square,
             *found.at_risk(times).to_numpy().ravel(),
             *found.residual_life_curves(times).estimate,
         ]

@@ -67,7 +67,7 @@ def test_simulating_into_a_store_of_format_1_corrects_its_labels_and_keeps_its_f
 
 
 def test_the_numbers_have_not_changed_unless_the_algorithm_version_has():
-    stored = artrial.load_results(FOLDER / "format-2")
+    stored = artrial.load_results(FOLDER / "algorithm-3")
     assert stored.run["algorithm_version"] == cell.ALGORITHM_VERSION, "Add a newer fixture."
     again = run(stored.study)
     assert again.run["cells"] == stored.run["cells"]

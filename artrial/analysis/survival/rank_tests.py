@@ -36,10 +36,6 @@ class RiskTable:
         kept = events.any(axis=1)
         return RiskTable(at_risk[kept], events[kept])
 
-    def test(self, weights: RankWeights = "logrank", *, tie_correction: bool = True) -> RankTest:
-        """Test that the groups share one survival curve."""
-        return stratified_test([self], weights, tie_correction=tie_correction)
-
     def score(self, weights: RankWeights, tie_correction: bool) -> tuple[Floats, Floats]:
         """Each group's excess of events, and their covariance.
 

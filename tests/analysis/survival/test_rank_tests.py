@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from artrial.analysis.survival.rank_tests import risk_table
+from artrial.analysis.survival.rank_tests import risk_table, stratified_test
 
 TIME, EVENT = np.array([9.0, 1, 1, 6, 6, 8]), np.array([1, 1, 0, 1, 1, 0], bool)
 GROUP = np.array([0, 1, 1, 1, 0, 0])
@@ -16,9 +16,11 @@ def test_two_groups_match_algebra(weights, first, second):
     table = risk_table(TIME, EVENT, GROUP, 2)
     excess = first / 2 + second / 2
     corrected, plain = first**2 / 4 + second**2 / 4, first**2 / 4 + second**2 * 3 / 8
-    assert table.test(weights).excess == approx([-excess, excess])
-    assert table.test(weights).chi_square == approx(excess**2 / corrected)
-    assert table.test(weights, tie_correction=False).chi_square == approx(excess**2 / plain)
+    assert stratified_test([table], weights).excess == approx([-excess, excess])
+    assert stratified_test([table], weights).chi_square == approx(excess**2 / corrected)
+    assert stratified_test([table], weights, tie_correction=False).chi_square == approx(
+        excess**2 / plain
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -30,16 +32,20 @@ def test_four_groups_match_lifelines_and_a_pair_stands_alone(seed):
     table = risk_table(time, event, group, 4)
     for weights, theirs in (("logrank", None), ("gehan", "wilcoxon")):
         expected = multivariate_logrank_test(time, group, event, weightings=theirs)
-        assert table.test(weights)[:3] == approx((expected.test_statistic, 3, expected.p_value))
+        assert stratified_test([table], weights)[:3] == approx(
+            (expected.test_statistic, 3, expected.p_value)
+        )
     pair = group >= 2
     alone = risk_table(time[pair], event[pair], group[pair] - 2, 2)
-    assert table.only(3, 2).test("prentice")[:3] == approx(alone.test("prentice")[:3])
+    assert stratified_test([table.only(3, 2)], "prentice")[:3] == approx(
+        stratified_test([alone], "prentice")[:3]
+    )
 
 
 def test_an_empty_group_costs_no_degree_of_freedom_and_no_events_give_no_test():
-    assert risk_table(TIME, EVENT, GROUP + 1, 3).test()[:2] == approx((2, 1))
-    assert np.isnan(risk_table(TIME, np.zeros(6, bool), GROUP, 2).test().p_value)
-    assert np.isnan(risk_table(TIME, EVENT, 0 * GROUP, 2).test("prentice").p_value)
+    assert stratified_test([risk_table(TIME, EVENT, GROUP + 1, 3)])[:2] == approx((2, 1))
+    assert np.isnan(stratified_test([risk_table(TIME, np.zeros(6, bool), GROUP, 2)]).p_value)
+    assert np.isnan(stratified_test([risk_table(TIME, EVENT, 0 * GROUP, 2)], "prentice").p_value)
 
 
 def test_signed_statistics_match_the_reference(shared):
@@ -49,5 +55,5 @@ def test_signed_statistics_match_the_reference(shared):
         data = data[data.time > row.t0 if row.at_risk_rule == "gt" else data.time >= row.t0]
         table = risk_table(data.time.values, data.event.values == 1, data[row.group].values, 2)
         for corrected, z in ((True, row.z_hypergeometric), (False, row.z_no_tie_correction)):
-            test = table.test(row.test, tie_correction=corrected)
+            test = stratified_test([table], row.test, tie_correction=corrected)
             assert test.excess[0] / np.sqrt(test.covariance[0, 0]) == approx(z, abs=1e-9)
