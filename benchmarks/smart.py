@@ -116,10 +116,8 @@ def speed() -> None:
 
 def survival(time: float, gain: float, *, drift: bool) -> float:
     """Under a regimen that multiplies its responders' remaining life by `gain`."""
-    means, switched = (
-        np.array([0.4, 1.2] if drift else [0.8]),
-        min(time, SWITCH + (time - SWITCH) / gain),
-    )
+    means = np.array([0.4, 1.2] if drift else [0.8])
+    switched = min(time, SWITCH + (time - SWITCH) / gain)
     return float((np.exp(-time / means) + np.exp(-switched / means)).mean() / 2)
 
 

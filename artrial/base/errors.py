@@ -120,6 +120,14 @@ def listing(names: Iterable[object], most: int = 20) -> str:
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
+def joined(items: Iterable[object], most: int = 20) -> str:
+    """As "A, B and C", or with a count of those left out."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
 def suggest(wrong: object, known: Iterable[str]) -> str:
     """The remedy for a mistyped name: the nearest known one, or else all of them."""
     by_lower_case = {name.lower(): name for name in known}

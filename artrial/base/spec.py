@@ -1,5 +1,6 @@
 """Frozen, validated objects whose errors name the key, the value and the remedy."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any, ClassVar, NoReturn, Self, TypeVar
@@ -16,7 +17,7 @@ from pydantic import (
     ValidationError,
 )
 
-from artrial.base.errors import SpecError, suggest
+from artrial.base.errors import Key, SpecError, suggest
 from artrial.base.own_code import claim
 from artrial.base.wording import rule_broken, shown
 
@@ -81,6 +82,12 @@ AsText = Annotated[T, Tag("<text>")]
 AsList = Annotated[T, Tag("<list>")]
 AsTable = Annotated[T, Tag("<table>")]
 PerArm = Annotated[AsNumber[T] | AsTable[Table[T]], one_of("a number, or a table by arm")]
+
+
+def increasing(values: tuple[float, ...], key: Key | str = ()) -> tuple[float, ...]:
+    if any(a >= b for a, b in itertools.pairwise(values)):
+        raise SpecError(key, f"got {list(values)}. List them in increasing order.")
+    return values
 
 
 def by_arm(value: Any, arms: tuple[str, ...], key: str, default: Any = None) -> list[Any]:

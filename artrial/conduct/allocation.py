@@ -17,7 +17,7 @@ from artrial.base.version import __version__
 from artrial.conduct import chances, newcomer
 from artrial.conduct.log import data_hash, locked_log, rows_by_id
 from artrial.conduct.present import Place, Present
-from artrial.conduct.records import read_running_trial, rerandomizes_both
+from artrial.conduct.records import read_running_trial
 from artrial.data.structure import Structure, within
 from artrial.decisions.allocation import strata_in
 from artrial.decisions.lottery import draw_arm
@@ -157,7 +157,7 @@ class _Request:
             kinds = [study.subgroup] if study.subgroup else []
         else:  # A patient who is to be drawn has his or her strata in the data.
             strata = () if is_drawn else strata_in(second.allocation)
-            kinds = ["response"] if rerandomizes_both(study.structure) else []
+            kinds = ["response"] if study.structure.rerandomizes_both else []
         needed = [name for name in dict.fromkeys(strata) if name not in kinds]
         newcomer.require_described(self._patient, needed + kinds if is_drawn else needed)
 

@@ -78,7 +78,7 @@ def read_trial(
     if any(model.kind == "regimens" for model in models):
         needs = (*needs, "second_time")
     layout = as_layout(layout)
-    needs_response = "second_time" in needs and rerandomizes_both(structure)
+    needs_response = "second_time" in needs and structure.rerandomizes_both
     if needs_response and layout.response is None and not isinstance(data, Patients):
         layout = layout.with_changes(response="response")
     patients = read_patients(
@@ -120,11 +120,6 @@ def read_trial(
         if isinstance(model, IsotonicModel) and patients.entry is None:
             _without_entry(model, patients, source, live)
     return patients
-
-
-def rerandomizes_both(structure: Structure) -> bool:
-    """If so, a second arm does not tell whether its patient responded."""
-    return structure.is_rerandomized(RESPONDER) and structure.is_rerandomized(NONRESPONDER)
 
 
 def _require_subgroups(patients: Patients, structure: Structure, source: str) -> None:

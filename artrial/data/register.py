@@ -10,7 +10,7 @@ import numpy as np
 
 from artrial.base.arrays import Bools, Floats, Ints
 from artrial.data.patients import Patients
-from artrial.data.structure import NONRESPONDER, RESPONDER, Structure
+from artrial.data.structure import RESPONDER, Structure
 from artrial.data.ties import ROUNDING
 
 
@@ -125,13 +125,12 @@ class Register:
         )
         if not structure.options:
             return known
-        has_both = structure.is_rerandomized(RESPONDER) and structure.is_rerandomized(NONRESPONDER)
         return replace(
             known,
             second_arms=structure.second_arms,
             second_arm=self.second_arm[rows].copy(),
             second_time=self.second_time[rows].copy(),
-            response=self.response[rows].copy() if has_both else None,
+            response=self.response[rows].copy() if structure.rerandomizes_both else None,
             _structure=structure,
         )
 

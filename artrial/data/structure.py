@@ -56,6 +56,11 @@ class Structure:
         """Whether responders, or non-responders, have a second randomization."""
         return any(options[status] for options in self.options)
 
+    @property
+    def rerandomizes_both(self) -> bool:
+        """If so, a second arm does not tell whether its patient responded."""
+        return self.is_rerandomized(RESPONDER) and self.is_rerandomized(NONRESPONDER)
+
     def paths(self, status: int) -> dict[str, tuple[int, int]]:
         """Each first and second arm that a responder or a non-responder can take, as "A1/B1"."""
         return {

@@ -53,7 +53,7 @@ class Plan(NamedTuple):
     entries: Floats  #: when the study expects each patient
 
 
-class Drawn(NamedTuple):
+class Draws(NamedTuple):
     """Parameters from the posterior, with a row for each draw, and the curves that they give."""
 
     theta: Floats
@@ -68,7 +68,7 @@ class Future:
         plan: Plan,
         occasion: Occasion,
         lottery: Lottery,
-        drawn: Drawn,
+        drawn: Draws,
         total: int,
         random: np.random.Generator,
     ) -> None:

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from artrial.base.errors import SpecError, listing
+from artrial.base.errors import SpecError, joined
 from artrial.base.spec import (
     AsList,
     AsNumber,
@@ -18,6 +18,7 @@ from artrial.base.spec import (
     NonNegative,
     Positive,
     Spec,
+    increasing,
     one_of,
 )
 
@@ -55,8 +56,8 @@ class Looks(Spec):
         marks = (schedule.first, schedule.every) if isinstance(schedule, Regular) else schedule
         if self.clock != "times" and not all(mark.is_integer() for mark in marks):
             raise SpecError(self.clock, f"got {list(marks)}. Counts should be whole numbers.")
-        if isinstance(schedule, tuple) and any(a >= b for a, b in itertools.pairwise(schedule)):
-            raise SpecError(self.clock, f"got {list(schedule)}. List them in increasing order.")
+        if isinstance(schedule, tuple):
+            increasing(schedule, self.clock)
         return self
 
     @property
@@ -87,7 +88,7 @@ class Looks(Spec):
         schedule = self.schedule
         if isinstance(schedule, Regular):
             return f"at {schedule.first:g} {what} and every {schedule.every:g} after that"
-        return f"at {listing(f'{mark:g}' for mark in schedule)} {what}"
+        return f"at {joined(f'{mark:g}' for mark in schedule)} {what}"
 
 
 class EventTarget(Spec):

@@ -20,7 +20,7 @@ import numpy as np
 from artrial.decisions.completion import (
     Curves,
 )
-from artrial.decisions.future import Drawn, Future, Plan
+from artrial.decisions.future import Draws, Future, Plan
 from artrial.decisions.occasion import Occasion
 from artrial.decisions.randomizer import Randomizer
 from artrial.posterior.draws import generator_for
@@ -61,7 +61,7 @@ class Prediction:
         return self._found[key]
 
     @cached_property
-    def _drawn(self) -> tuple[Drawn, Any]:
+    def _drawn(self) -> tuple[Draws, Any]:
         """The draws, and the generator's state after them."""
         plan, register = self._plan, self._register
         random, arms = self._random, len(register.structure.arms)
@@ -75,4 +75,4 @@ class Prediction:
         rates = np.exp(log_rates.clip(-600, 600), order="C")
         has_scores = bool(plan.regression.effects or plan.regression.periods)
         curves = Curves(rates, np.ascontiguousarray(shape), starts, float(scale), has_scores)
-        return Drawn(theta, curves), random.bit_generator.state
+        return Draws(theta, curves), random.bit_generator.state

@@ -159,10 +159,8 @@ def _sort(work: Floats, count: int) -> None:
     for patient in range(count):
         bucket = int(work[TIME, patient] * width)
         place = int(ends[bucket])
-        work[SORTED_TIME, place], work[SORTED_CODE, place] = (
-            work[TIME, patient],
-            work[CODE, patient],
-        )
+        work[SORTED_TIME, place] = work[TIME, patient]
+        work[SORTED_CODE, place] = work[CODE, patient]
         ends[bucket] += 1
     first = 0
     for bucket in range(count):

@@ -5,9 +5,10 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from artrial.base.errors import joined
 from artrial.decisions.looks import EventTarget, Looks, final_events, least_follow_up
 from artrial.decisions.stopping import Stopping
 from artrial.decisions.thresholds import ByStage, Spending, Threshold, at_look
@@ -28,14 +29,6 @@ class Context(NamedTuple):
     patients: int
     has_subgroups: bool
     contenders: int  #: the arms that are judged
-
-
-def joined(items: Iterable[object], most: int = 20) -> str:
-    """As "A, B and C", or with a count of those left out."""
-    words = [str(item) for item in items]
-    if len(words) > most:
-        words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
-    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
 def in_unit(text: str, unit: str) -> str:
@@ -60,14 +53,13 @@ def stopping_in_words(stopping: Stopping, context: Context) -> Iterator[Rule]:
     yield from _giving_up(stopping, context)
     yield from _predictive(stopping)
     if not stopping.binding:
-        is_a_way_to_win = not context.control and stopping.inferiority is not None
-        yield (
-            "binding",
+        words = (
             "The rules that give up on an arm are not binding: simulations obey them, and "
             "calibration holds the type I error without them."
-            + " Inferiority is the exception, since an arm can win by it."
-            * is_a_way_to_win,
         )
+        if not context.control and stopping.inferiority is not None:
+            words += " Inferiority is the exception, since an arm can win by it."
+        yield "binding", words
 
 
 def end_in_words(follow_up: float | EventTarget, unit: str, is_platform: bool) -> str:

@@ -170,11 +170,9 @@ class SecondRandomizations:
 
     def _close_dropped(self, stage: Stage, contest: Standing, now: float) -> None:
         """A second arm closes with the last regimen that has it, unless it is the last open."""
-        branch, regimens, standing = (
-            stage.branch,
-            self._roster.register.structure.regimens,
-            stage.standing,
-        )
+        branch = stage.branch
+        regimens = self._roster.register.structure.regimens
+        standing = stage.standing
         kept = {
             regimens[each].choices[branch.status]
             for each in contest.remaining

@@ -180,10 +180,8 @@ def _fit_weibulls(
     """The vague priors apply at the centre, and to covariates in units of their SD."""
     rows, time = vague_model(()).timed(*Register.of(patients))
     raw = patients.covariate_matrix(list(centre.covariates))
-    covariates, log_time = (
-        (raw - list(centre.covariates.values()))[rows],
-        np.log(time / centre.time),
-    )
+    covariates = (raw - list(centre.covariates.values()))[rows]
+    log_time = np.log(time / centre.time)
     study, died, shared = patients.arm[rows], 1.0 * patients.event[rows], pooled.theta[1:]
     relative = np.exp(covariates @ shared[:-1] + math.exp(shared[-1]) * log_time)
     deaths, exposure = (np.bincount(study, at, len(patients.arms)) for at in (died, relative))

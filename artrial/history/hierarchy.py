@@ -113,10 +113,8 @@ def _model() -> Any:
         guess, error, centre = data("intercept"), data("error"), data("shared")
         mean_sd, spread = data("mean_sd", 0), pm.Flat("free_heterogeneity")
         free_mean = pm.Flat("free_mean")
-        free_own, free_shared = (
-            pm.Flat("free_own", shape=guess.shape),
-            pm.Flat("free_shared", shape=centre.shape),
-        )
+        free_own = pm.Flat("free_own", shape=guess.shape)
+        free_shared = pm.Flat("free_shared", shape=centre.shape)
 
         between = data("scale", 0) * softplus(spread)
         weight = 1 / (between**2 + error**2)

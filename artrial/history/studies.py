@@ -76,10 +76,8 @@ class History(NamedTuple):
         for table in self._tables([size_column] if size_column else []):
             if size_column:
                 count, size = self._counts(table, size_column)
-                names, study = (
-                    tuple(f"row {row}" for row in table.cells.index),
-                    np.arange(len(size)),
-                )
+                names = tuple(f"row {row}" for row in table.cells.index)
+                study = np.arange(len(size))
             else:
                 outcome, happened = read_events(table, self.layout)
                 if outcome.missing.any():

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from artrial.base.errors import InputError
-from artrial.decisions.wording import joined
+from artrial.base.errors import InputError, joined
 from artrial.plots import style
 from artrial.report.blocks import Block, Gallery, Heading, Paragraph, Row
 from artrial.report.tables import Tables, table, text

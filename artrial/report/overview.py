@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from artrial.base.errors import joined
 from artrial.data.structure import within
-from artrial.decisions.wording import joined
 from artrial.report.blocks import Row, Table
 from artrial.report.tables import Line, Lines, Tables, table, text
 from artrial.runs.facts import Facts

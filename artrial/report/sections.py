@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from artrial.base.errors import InputError, note
-from artrial.decisions.wording import joined
+from artrial.base.errors import InputError, joined, note
 from artrial.plots.studies import plot_prior, plot_scenario
 from artrial.posterior.models.built_in import BuiltIn
 from artrial.report.blocks import (

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
-from artrial.decisions.wording import joined
+from artrial.base.errors import joined
 from artrial.plots.sweeps import Chart
 from artrial.report.blocks import Block, Gallery, Heading, Paragraph, Plot
 from artrial.report.overview import Overview

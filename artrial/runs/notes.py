@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from artrial.decisions.wording import joined
+from artrial.base.errors import joined
 from artrial.runs.facts import Facts
 from artrial.runs.headings import can_claim
 from artrial.study.description import ranked_by

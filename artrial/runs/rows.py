@@ -186,10 +186,8 @@ class Recorder:
         ):
             row["selected_regimen"] = trial.selection.regimen and trial.selection.regimen.name
         for position, name in enumerate(protocol.contenders if protocol.judges_regimens else ()):
-            row[f"superior.{name}"], row[f"dropped.{name}"] = (
-                position in contest.winners,
-                position in contest.dropped,
-            )
+            row[f"superior.{name}"] = position in contest.winners
+            row[f"dropped.{name}"] = position in contest.dropped
         for (arm, status), stage in trial.second.stages.items():
             for option, count in zip(stage.branch.options, stage.register.counts, strict=True):
                 row[f"{RERANDOMIZED[status]}.{self._arms[arm]}/{structure.second_arms[option]}"] = (

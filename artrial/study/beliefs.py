@@ -10,9 +10,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator
 
-from artrial.base.errors import SpecError, suggest
+from artrial.base.errors import SpecError, joined, suggest
 from artrial.base.spec import AsList, AsTable, NonNegative, Table, one_of, under
-from artrial.decisions.wording import joined
 from artrial.study.sweeps import Setting, Sweep, split_name, sweep_name
 from artrial.truth.distributions import AnyDistribution, CategoricalCovariate, Distribution
 

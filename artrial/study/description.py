@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from artrial.base.errors import joined
 from artrial.base.spec import Spec
-from artrial.decisions.wording import joined
 from artrial.study.design_words import changes, rules_by_topic
 from artrial.study.horizon import horizon_of
 from artrial.study.keys import StudyKeys

@@ -22,6 +22,7 @@ from artrial.base.spec import (
     Spec,
     Table,
     by_arm,
+    increasing,
     one_of,
     under,
     variants,
@@ -184,8 +185,7 @@ class PiecewiseExponential(EventTimes):
 
     @model_validator(mode="after")
     def _pieces_match(self) -> Self:
-        if any(np.diff(self.breaks) <= 0):
-            raise SpecError("breaks", f"got {list(self.breaks)}. List them in increasing order.")
+        increasing(self.breaks, "breaks")
         lists = self.hazards.values() if isinstance(self.hazards, dict) else [self.hazards]
         for hazards in lists:
             if len(hazards) != len(self.breaks) + 1:

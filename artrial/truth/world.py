@@ -33,12 +33,10 @@ class World:
         population: Drawn | Resampled,
         unit: str,
     ) -> None:
-        self.scenario, self.structure, self.population, self.unit = (
-            scenario,
-            structure,
-            population,
-            unit,
-        )
+        self.scenario = scenario
+        self.structure = structure
+        self.population = population
+        self.unit = unit
         self.accrual = accrual.at_rate(scenario.accrual_rate) if scenario.accrual_rate else accrual
         self.covariate_names = population.names
         self._indicators = [population.names.index(name) for name in structure.subgroups]

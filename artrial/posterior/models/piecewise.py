@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -11,7 +10,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from artrial.base.arrays import Floats
 from artrial.base.errors import SpecError, listing
-from artrial.base.spec import Positive
+from artrial.base.spec import Positive, increasing
 from artrial.data.register import Register
 from artrial.data.structure import Structure
 from artrial.data.ties import ROUNDING
@@ -31,15 +30,7 @@ from artrial.posterior.priors import (
 from artrial.posterior.regression import Interactions
 
 MOST_BREAKS = 19
-
-
-def _increasing(breaks: tuple[float, ...]) -> tuple[float, ...]:
-    if any(a >= b for a, b in itertools.pairwise(breaks)):
-        raise SpecError((), f"got {list(breaks)}. List them in increasing order.")
-    return breaks
-
-
-Breaks = Annotated[tuple[Positive, ...], Field(max_length=MOST_BREAKS), AfterValidator(_increasing)]
+Breaks = Annotated[tuple[Positive, ...], Field(max_length=MOST_BREAKS), AfterValidator(increasing)]
 
 
 class PiecewiseModel(SurvivalModel):

@@ -110,13 +110,12 @@ class RegimensModel(BuiltIn):
 
     def regimen_risks(self, structure: Structure, theta: Floats) -> Floats:
         """By regimen and row of θ."""
+        from artrial.base.lanes import WIDTH
         from artrial.posterior.sampled.mean_survival import regimen_means
 
-        chart, segments = (
-            self.chart(structure),
-            segments_of(self.starts, self.horizon, self.assessed_at),
-        )
-        values = np.exp(np.pad(theta, ((0, -len(theta) % 8), (0, 0))).T, order="C")
+        chart = self.chart(structure)
+        segments = segments_of(self.starts, self.horizon, self.assessed_at)
+        values = np.exp(np.pad(theta, ((0, -len(theta) % WIDTH), (0, 0))).T, order="C")
         hazards, chances = np.split(values, [len(chart.names) * len(self.starts)])
         hazards = hazards.reshape(len(chart.names), len(self.starts), -1)
         chances = self.assessed_chances(structure, chances)
@@ -138,10 +137,8 @@ class RegimensModel(BuiltIn):
         return by_first_arm(register.structure, self.regimen_risks(register.structure, theta))[None]
 
     def likelihood(self, register: Register, now: float) -> Likelihood:
-        (transition, time, happened), assessed = (
-            self._spells(register, now),
-            self._assessed(register, now),
-        )
+        (transition, time, happened) = self._spells(register, now)
+        assessed = self._assessed(register, now)
         is_own = transition == np.arange(len(self.chart(register.structure).names))[:, None]
         ends_in = piece_of(self.starts, time)[:, None] == np.arange(len(self.starts))
         count = np.append(is_own @ (1.0 * happened[:, None] * ends_in), assessed)
@@ -181,17 +178,13 @@ class RegimensModel(BuiltIn):
 
     def _spells(self, register: Register, now: float) -> Spells:
         chart, rows = self.chart(register.structure), slice(register.size)
-        arm, time, event, second = (
-            register.arm[rows],
-            register.follow_up(now),
-            register.event[rows],
-            register.second_arm[rows],
-        )
+        arm = register.arm[rows]
+        time = register.follow_up(now)
+        event = register.event[rows]
+        second = register.second_arm[rows]
         goes_on, status = second >= 0, np.where(register.response[rows], RESPONDER, NONRESPONDER)
-        until, ended = (
-            np.where(goes_on, register.second_time[rows], time),
-            np.where(goes_on, status, np.where(event, DEATH, -1)),
-        )
+        until = np.where(goes_on, register.second_time[rows], time)
+        ended = np.where(goes_on, status, np.where(event, DEATH, -1))
         found = [
             (chart.exits[arm, end], until, ended == end) for end in (RESPONDER, NONRESPONDER, DEATH)
         ]
@@ -204,19 +197,16 @@ class RegimensModel(BuiltIn):
 
     def _assessed(self, register: Register, now: float) -> Ints:
         """How many patients have had each outcome of the assessment."""
-        chart, counts = self.chart(register.structure), np.zeros(0, np.int64)
-        if self.assessed_at:
-            counts = np.zeros(len(chart.outcome_names), np.int64)
-            for patient, time in enumerate(register.follow_up(now)):
-                if register.second_arm[patient] >= 0:
-                    counts[
-                        chart.outcomes[
-                            register.arm[patient],
-                            RESPONDER if register.response[patient] else NONRESPONDER,
-                        ]
-                    ] += 1
-                elif time > self.assessed_at * (1 + ROUNDING):
-                    counts[chart.outcomes[register.arm[patient], DEATH]] += 1
+        chart = self.chart(register.structure)
+        counts = np.zeros(len(chart.outcome_names), np.int64)
+        if self.assessed_at is None:
+            return counts
+        for patient, time in enumerate(register.follow_up(now)):
+            outcomes = chart.outcomes[register.arm[patient]]
+            if register.second_arm[patient] >= 0:
+                counts[outcomes[RESPONDER if register.response[patient] else NONRESPONDER]] += 1
+            elif time > self.assessed_at * (1 + ROUNDING):
+                counts[outcomes[DEATH]] += 1
         return counts
 
     def describe(self, unit: str) -> str:

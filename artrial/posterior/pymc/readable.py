@@ -8,6 +8,7 @@ import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.data.register import Register
+from artrial.posterior.models.beta_binomial import expit
 from artrial.posterior.models.built_in import BuiltIn
 from artrial.posterior.parameters import Block, Parameters
 from artrial.posterior.priors import Beta, Gamma, Normal, Prior
@@ -33,7 +34,7 @@ def natural(block: Block, theta: Floats) -> Floats:
     """A block's values on the scale of its prior: a hazard or a rate, where θ has their logs."""
     kind = type(block.priors[0][0])
     if kind is Beta:
-        return 1 / (1 + np.exp(np.minimum(-theta, 700)))
+        return expit(theta)
     return np.exp(theta) if kind is Gamma else theta
 
 

@@ -72,14 +72,9 @@ class Integrator:
         self._answer = np.zeros(CHANCES + self._rows)
         self._chances = self._answer[CHANCES:]
         axes = len(self.fit.frame) - 1
-        # In one dimension the better rule costs no more.
-        makers = (
-            {3: cubic_rule}
-            if not axes
-            else {3: cubic_rule, 5: quintic_rule}
-            if axes > 1
-            else {5: quintic_rule}
-        )
+        makers = {3: cubic_rule, 5: quintic_rule}
+        if axes <= 1:  # With no η one rule will do, and in one dimension the better costs no more.
+            del makers[3 if axes else 5]
         self._rules = [
             self._rule(make(axes), degree, self._rows) for degree, make in makers.items()
         ]

@@ -12,6 +12,7 @@ import numpy as np
 
 from artrial.base.arrays import Floats
 from artrial.base.lanes import WIDTH
+from artrial.posterior.sampled.importance import log_t_density
 
 
 @functools.cache
@@ -83,10 +84,7 @@ def heavy_tailed_rule(dimensions: int, size: int) -> Floats:
 
 def log_heavy_tailed(points: Floats) -> Floats:
     """The log density of those variables."""
-    freedom = _freedom(len(points))
-    constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)
-    constant -= math.log(freedom * math.pi) / 2
-    return (constant - (freedom + 1) / 2 * np.log1p(points**2 / freedom)).sum(axis=0)
+    return log_t_density(points, _freedom(len(points))).sum(axis=0)
 
 
 def _freedom(dimensions: int) -> int:

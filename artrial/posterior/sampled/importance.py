@@ -34,11 +34,15 @@ def standard_points(dimensions: int, size: int) -> tuple[Floats, Floats]:
 
     freedom = 4 + dimensions
     values = stdtrit(freedom, midpoints(size))
-    constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)
-    constant -= math.log(freedom * math.pi) / 2
-    log_density = constant - (freedom + 1) / 2 * np.log1p(values**2 / freedom)
+    log_density = log_t_density(values, freedom)
     order = np.array([ranks(axis, size) for axis in range(dimensions)], int).reshape(-1, size)
     return values[order], -log_density[order].sum(axis=0) - math.log(size)
+
+
+def log_t_density(values: Floats, freedom: int) -> Floats:
+    constant = math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2)
+    constant -= math.log(freedom * math.pi) / 2
+    return constant - (freedom + 1) / 2 * np.log1p(values**2 / freedom)
 
 
 def weighted_points(centre: Floats, scale: Floats, least: int) -> tuple[Floats, Floats]:

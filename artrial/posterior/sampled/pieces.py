@@ -148,11 +148,9 @@ class PiecewisePoints(SampledPosterior, FittedPosterior):
             kind += regression.period(register.entry[rows]) * regression.cells
         covariates, row, kinds = np.zeros((len(design), 0)), kind, np.arange(len(design))
         if regression.effects:
-            covariates, row, kinds = (
-                regression.covariates(register)[rows],
-                np.arange(len(kind)),
-                kind,
-            )
+            covariates = regression.covariates(register)[rows]
+            row = np.arange(len(kind))
+            kinds = kind
         exposure, deaths = np.zeros((self._hazards, len(kinds))), np.zeros(self._hazards)
         time = register.follow_up(now)
         _add_up(time, event, its_baseline[kind], row, self._starts, exposure, deaths)

@@ -16,11 +16,9 @@ def test_two_groups_match_algebra(weights, first, second):
     table = risk_table(TIME, EVENT, GROUP, 2)
     excess = first / 2 + second / 2
     corrected, plain = first**2 / 4 + second**2 / 4, first**2 / 4 + second**2 * 3 / 8
-    assert stratified_test([table], weights).excess == approx([-excess, excess])
-    assert stratified_test([table], weights).chi_square == approx(excess**2 / corrected)
-    assert stratified_test([table], weights, tie_correction=False).chi_square == approx(
-        excess**2 / plain
-    )
+    assert rank_test(table, weights).excess == approx([-excess, excess])
+    assert rank_test(table, weights).chi_square == approx(excess**2 / corrected)
+    assert rank_test(table, weights, tie_correction=False).chi_square == approx(excess**2 / plain)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -32,20 +30,22 @@ def test_four_groups_match_lifelines_and_a_pair_stands_alone(seed):
     table = risk_table(time, event, group, 4)
     for weights, theirs in (("logrank", None), ("gehan", "wilcoxon")):
         expected = multivariate_logrank_test(time, group, event, weightings=theirs)
-        assert stratified_test([table], weights)[:3] == approx(
+        assert rank_test(table, weights)[:3] == approx(
             (expected.test_statistic, 3, expected.p_value)
         )
     pair = group >= 2
     alone = risk_table(time[pair], event[pair], group[pair] - 2, 2)
-    assert stratified_test([table.only(3, 2)], "prentice")[:3] == approx(
-        stratified_test([alone], "prentice")[:3]
-    )
+    assert rank_test(table.only(3, 2), "prentice")[:3] == approx(rank_test(alone, "prentice")[:3])
+
+
+def rank_test(table, weights="logrank", tie_correction=True):
+    return stratified_test([table], weights, tie_correction=tie_correction)
 
 
 def test_an_empty_group_costs_no_degree_of_freedom_and_no_events_give_no_test():
-    assert stratified_test([risk_table(TIME, EVENT, GROUP + 1, 3)])[:2] == approx((2, 1))
-    assert np.isnan(stratified_test([risk_table(TIME, np.zeros(6, bool), GROUP, 2)]).p_value)
-    assert np.isnan(stratified_test([risk_table(TIME, EVENT, 0 * GROUP, 2)], "prentice").p_value)
+    assert rank_test(risk_table(TIME, EVENT, GROUP + 1, 3))[:2] == approx((2, 1))
+    assert np.isnan(rank_test(risk_table(TIME, np.zeros(6, bool), GROUP, 2)).p_value)
+    assert np.isnan(rank_test(risk_table(TIME, EVENT, 0 * GROUP, 2), "prentice").p_value)
 
 
 def test_signed_statistics_match_the_reference(shared):
@@ -55,5 +55,5 @@ def test_signed_statistics_match_the_reference(shared):
         data = data[data.time > row.t0 if row.at_risk_rule == "gt" else data.time >= row.t0]
         table = risk_table(data.time.values, data.event.values == 1, data[row.group].values, 2)
         for corrected, z in ((True, row.z_hypergeometric), (False, row.z_no_tie_correction)):
-            test = stratified_test([table], row.test, tie_correction=corrected)
+            test = rank_test(table, row.test, tie_correction=corrected)
             assert test.excess[0] / np.sqrt(test.covariance[0, 0]) == approx(z, abs=1e-9)
