@@ -4,6 +4,7 @@ The ledger holds every potential outcome, and only the engine reads it.
 """
 
 import math
+import sys
 from typing import NamedTuple
 
 from artrial.base.arrays import Bools, Floats, Ints
@@ -17,6 +18,8 @@ from artrial.decisions.lottery import Lottery, deal
 PATIENTS, EVENTS, OUTCOMES, TIME, ARRIVAL = range(5)
 # Rows of a tally, each by arm.
 ENROLLED, WITH_EVENT, LOST = range(3)
+#: The latest time that ever comes.
+LARGEST = sys.float_info.max
 
 
 class Ledger(NamedTuple):
@@ -134,19 +137,16 @@ def know(ledger: Ledger, time: Floats, event: Bools, size: int, now: float, wait
 
     An analysis that `waits` has the reports, however late, of all that has happened by then.
     """
+    # With no branch on a patient's own data, there is none to mispredict.
+    by_now = min(now + ledger.instant, LARGEST)
+    pending, capped = (0.0, 0.0) if ledger.is_binary else (math.inf, ledger.cap)
     for patient in range(size):
         arm = ledger.arm[patient]
         due = _happens_at(ledger, patient) if waits else _reported_at(ledger, patient)
-        is_known = due <= now + ledger.instant and due < math.inf
-        so_far = (
-            math.inf
-            if now - ledger.entry[patient] < ledger.cap or ledger.cap == math.inf
-            else ledger.cap
-        )
-        time[patient] = (
-            ledger.time[patient, arm] if is_known else 0.0 if ledger.is_binary else so_far
-        )
-        event[patient] = is_known & ledger.event[patient, arm]
+        so_far = pending if now - ledger.entry[patient] < ledger.cap else capped
+        ending = ledger.time[patient, arm]
+        time[patient] = ending if due <= by_now else so_far
+        event[patient] = (due <= by_now) & ledger.event[patient, arm]
 
 
 @tight_kernel

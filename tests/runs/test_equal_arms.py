@@ -31,6 +31,8 @@ def check(study, trials=TRIALS):
     found = calibrate(study, type_1_error=ERROR, trials=trials)
     stopping = found.study.designs["d"].stopping
     rules = {"designs.d.stopping": stopping if stopping.binding else stopping.without_futility()}
+    if not study.control:  # Inferiority is then a way to win, and so is never overruled.
+        rules["designs.d.stopping.inferiority"] = stopping.inferiority
     held_in = found.table.scenario.iloc[-1]
     equal = with_equal_arms(found.study.with_changes(rules))
     equal = equal.with_changes(scenarios={held_in: equal.scenarios["boundary"]})
