@@ -8,12 +8,14 @@ together. They hold no references and define no functions, which spares most of 
 from typing import Any, ClassVar
 
 from llvmlite.binding import Linkage, create_pass_builder, create_pipeline_tuning_options
+from numba import types
 from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import PassManager
 
 from artrial.base.lowering import BriefLowering
+from artrial.base.spec import FrozenDict
 
 _PASSES = (
     untyped_passes.TranslateByteCode,
@@ -84,7 +86,7 @@ class Finishing(Drafting):
 
 
 class _Recalling:
-    """Numba's typing, without its search through every overload at each use of an operator."""
+    """Numba's typing, without its search through every overload at each call."""
 
     _signatures: ClassVar[dict[Any, Any]] = {}
 
@@ -95,12 +97,23 @@ class _Recalling:
         return getattr(self._context, name)
 
     def resolve_function_type(self, function: Any, args: Any, keywords: Any) -> Any:
-        resolve = self._context.resolve_function_type
-        if getattr(getattr(function, "typing_key", None), "__module__", None) != "_operator":
-            return resolve(function, args, keywords)
-        if (key := (function, *args)) not in self._signatures:
-            self._signatures[key] = resolve(function, args, keywords)
-        return self._signatures[key]
+        """A constant's value is no part of its type, or a step would be compiled for each."""
+        resolve, args = self._context.resolve_function_type, tuple(map(_plain, args))
+        return self._recall(resolve, function, args, FrozenDict(keywords))
+
+    def resolve_setitem(self, *args: Any) -> Any:
+        return self._recall(self._context.resolve_setitem, *map(_plain, args))
+
+    def _recall(self, resolve: Any, *question: Any) -> Any:
+        if question not in self._signatures:
+            self._signatures[question] = resolve(*question)
+        return self._signatures[question]
+
+
+def _plain(kind: Any) -> Any:
+    if isinstance(kind, types.Tuple):
+        return types.Tuple.from_types([_plain(each) for each in kind])
+    return types.unliteral(kind)
 
 
 def _set_linkage(module: Any, linkage: Linkage) -> None:

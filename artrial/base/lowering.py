@@ -37,6 +37,10 @@ class _Briefly(Lower):
     """Whatever is not an element, arithmetic or a loop over a range is left to numba."""
 
     def lower_getitem(self, result: Any, expr: Any, array: Any, index: Any, signature: Any) -> Any:
+        position = self.typeof(index.name)
+        if isinstance(signature.args[0], types.UniTuple) and isinstance(position, types.Literal):
+            found = self._fields(array, len(signature.args[0]))[position.literal_value]
+            return self._as(result, found, signature.return_type)
         if not self._is_element(index, signature):
             return super().lower_getitem(result, expr, array, index, signature)
         kind, address = signature.return_type, self._address(array, index, signature)

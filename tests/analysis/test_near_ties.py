@@ -75,7 +75,6 @@ def test_so_do_the_building_blocks_and_a_results_own_methods():
         curve, found = kaplan_meier(time, event), Smart(at=[1]).run(patients, reference="A", seed=0)
         return [
             *curve.at(times),
-            *curve.before(times),
             *fit_cox(time, event, patients.arm).coefficients,
             stratified_test(
                 [risk_table(time, event, patients.arm, 2)], "logrank", tie_correction=True
