@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Callable
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from artrial.engine.ledger import TIME
 Summons = tuple[int | None, int | None]
 #: Takes the calendar time.
 Action = Callable[[float], Summons | None]
+
+_MARK = itemgetter(0)
 
 
 class Agenda:
@@ -33,9 +37,7 @@ class Agenda:
         """Of items that fall together, the one added first is taken first."""
         column = self._everyone if arm is None or clock == TIME else arm
         items = self._items.setdefault((clock, column), [])
-        items.append((mark, action))
-        if len(items) > 1:
-            items.sort(key=lambda item: item[0])
+        bisect.insort(items, (mark, action), key=_MARK)
         self._show(clock, column, items[0][0])
 
     def take(self, clock: int, column: int) -> Action:
