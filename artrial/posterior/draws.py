@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import math
 from abc import abstractmethod
@@ -16,6 +17,7 @@ from artrial.base.errors import ConvergenceError
 from artrial.data.patients import Patients
 from artrial.data.register import Register
 from artrial.posterior.posterior import TAIL, ArmSet, Effects, Posterior
+from artrial.posterior.sampled.importance import midpoints
 
 
 class Sample(NamedTuple):
@@ -123,15 +125,15 @@ def _independent_leads(
     risks: Floats, blocks: list[int], rivals: ArmSet, least: float, most: float
 ) -> list[float]:
     """Each draw of an arm is set against all draws of each other block's best rival."""
-    below, members = (np.arange(risks.shape[1]) + 0.5) / risks.shape[1], defaultdict(list)
+    below, members = midpoints(risks.shape[1]), defaultdict(list)
     for rival in _rivals_of(-1, rivals, len(risks)):
         members[blocks[rival]].append(rival)
-    best = {block: np.sort(risks[own].min(axis=0)) for block, own in members.items()}
+    best = {block: np.sort(_least(risks, own)) for block, own in members.items()}
     chances = []
     for arm, block in enumerate(blocks):
         beside = [rival for rival in members.get(block, ()) if rival != arm]
         if beside:
-            own = np.sort(risks[arm][risks[beside].min(axis=0) - risks[arm] >= least])
+            own = np.sort(risks[arm][_least(risks, beside) - risks[arm] >= least])
         else:
             own = best[block] if rivals >> arm & 1 else np.sort(risks[arm])
         chance = np.ones(len(own))
@@ -142,13 +144,17 @@ def _independent_leads(
     return chances
 
 
+def _least(risks: Floats, arms: list[int]) -> Floats:
+    return functools.reduce(np.minimum, (risks[arm] for arm in arms))
+
+
 def _rivals_of(arm: int, rivals: ArmSet, arms: int) -> list[int]:
     return [rival for rival in range(arms) if rival != arm and rivals >> rival & 1]
 
 
 def _central(values: Floats, weights: Floats | None) -> Floats:
     if weights is None:
-        below, ordered = (np.arange(len(values)) + 0.5) / len(values), np.sort(values)
+        below, ordered = midpoints(len(values)), np.sort(values)
     else:
         order = values.argsort()
         below, ordered = weights[order].cumsum() - weights[order] / 2, values[order]

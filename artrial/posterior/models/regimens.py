@@ -111,7 +111,7 @@ class RegimensModel(BuiltIn):
     def regimen_risks(self, structure: Structure, theta: Floats) -> Floats:
         """By regimen and row of θ."""
         from artrial.base.lanes import WIDTH
-        from artrial.posterior.sampled.mean_survival import regimen_means
+        from artrial.posterior.sampled.mean_survival import MeanSurvival
 
         chart = self.chart(structure)
         segments = segments_of(self.starts, self.horizon, self.assessed_at)
@@ -120,7 +120,7 @@ class RegimensModel(BuiltIn):
         hazards = hazards.reshape(len(chart.names), len(self.starts), -1)
         chances = self.assessed_chances(structure, chances)
         means = [
-            regimen_means(structure, chart, segments, arm, hazards, chances)
+            MeanSurvival(structure, chart, segments, arm)(hazards, chances)
             for arm in range(len(structure.arms))
         ]
         return -np.vstack(means)[:, : len(theta)]

@@ -223,26 +223,25 @@ def normalise(grid: Grid, arm: int, spacing: float) -> tuple[Lanes, Lanes, Lanes
 @step
 def lead(grid: Grid, arm: int, rivals: int, least: float, most: float) -> Lanes:
     """The chance that each other arm in `rivals` lies `least` to `most` nodes higher."""
+    first, end = grid.span[arm, 0], grid.span[arm, 1]
+    for node in range(first, end):
+        store(grid.product, node, load(grid.mass, (arm, node)))
+    for rival in range(len(grid.span)):
+        if rival == arm or not rivals >> rival & 1:
+            continue
+        if least == 0 and most == math.inf:  # A tail is 1 before its table, and 0 after it.
+            end = min(end, grid.span[rival, 1])
+            for node in range(max(first, grid.span[rival, 0]), end):
+                store(grid.product, node, load(grid.product, node) * load(grid.tail, (rival, node)))
+        else:
+            for node in range(first, end):
+                above = _tail_near(grid, rival, node + least)
+                between = above - _tail_near(grid, rival, node + most)
+                store(grid.product, node, load(grid.product, node) * between)
     chance = spread(0.0)
-    for node in range(grid.span[arm, 0], grid.span[arm, 1]):
-        term = load(grid.mass, (arm, node))
-        for rival in range(len(grid.span)):
-            if rival != arm and rivals >> rival & 1:
-                if least == 0 and most == math.inf:
-                    term *= _tail_at(grid, rival, node)
-                else:
-                    term *= _tail_near(grid, rival, node + least) - _tail_near(
-                        grid, rival, node + most
-                    )
-        chance += term
+    for node in range(first, end):
+        chance += load(grid.product, node)
     return chance
-
-
-@step
-def _tail_at(grid: Grid, arm: int, node: int) -> Lanes:
-    if node < grid.span[arm, 0]:
-        return spread(1.0)
-    return load(grid.tail, (arm, node)) if node < grid.span[arm, 1] else spread(0.0)
 
 
 @step

@@ -73,6 +73,7 @@ class Grid(NamedTuple):
     centre: Floats  #: by arm: the conditional mode
     peak: Floats  #: by arm: the highest log density in its table
     risk: Floats  #: by slot: exp(score), for the window terms
+    product: Floats  #: room, by node
 
 
 class Rule(NamedTuple):
@@ -126,6 +127,7 @@ def make_grid(prior: Prior, terms: Terms, nodes: int) -> Grid:
         centre=_lanes(prior.arms),
         peak=_lanes(prior.arms),
         risk=_lanes(len(terms.base) if prior.window else 0),
+        product=_lanes(nodes),
     )
 
 

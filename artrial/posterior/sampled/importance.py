@@ -23,7 +23,9 @@ def ranks(dimension: int, size: int) -> Ints:
     return _ranks(max(32, 1 << dimension.bit_length()), size)[dimension]
 
 
+@functools.lru_cache(maxsize=16)
 def midpoints(size: int) -> Floats:
+    """Of equal slices of probability. The array is shared, and must not be changed."""
     return (np.arange(size) + 0.5) / size
 
 

@@ -43,36 +43,36 @@ def count_transitions(
             add_spell(counts[EVENTS, row], counts[EXPOSURE, row], starts, since, event[patient])
 
 
-def regimen_means(
-    structure: Structure,
-    chart: Chart,
-    segments: Segments,
-    arm: int,
-    hazards: Floats,
-    chances: Floats,
-) -> Floats:
-    """By regimen of one first arm, and by draw: mean survival up to the horizon.
+class MeanSurvival:
+    """Of each regimen that starts with one first arm, up to the horizon."""
 
-    `hazards` are by transition, piece and draw, and `chances` by the assessment's outcome and draw.
-    The draws are a multiple of eight.
-    """
-    paths = [
-        (status, option)
-        for status, options in enumerate(structure.options[arm])
-        for option in options
-    ]
-    rows = np.array([(status, chart.later[arm, status, option]) for status, option in paths])
-    parts = np.empty((len(paths) + 1, hazards.shape[2]))
-    work = np.empty((3, len(segments.length), WIDTH))
-    _means(hazards, chances, chart.exits[arm], chart.outcomes[arm], rows, *segments, work, parts)
-    means = []
-    for regimen in structure.regimens:
-        if regimen.arm == arm:
-            taken = [
-                parts[paths.index(path)] for path in enumerate(regimen.choices) if path[1] >= 0
+    def __init__(self, structure: Structure, chart: Chart, segments: Segments, arm: int) -> None:
+        paths = [
+            (status, option)
+            for status, options in enumerate(structure.options[arm])
+            for option in options
+        ]
+        rows = np.array([(status, chart.later[arm, status, option]) for status, option in paths])
+        work = np.empty((3, len(segments.length), WIDTH))
+        self._route = chart.exits[arm], chart.outcomes[arm], rows, *segments, work
+        #: By regimen and path.
+        self._takes = np.array(
+            [
+                [regimen.choices[status] == option for status, option in paths]
+                for regimen in structure.regimens
+                if regimen.arm == arm
             ]
-            means.append(sum(taken, parts[-1]))
-    return np.array(means)
+        )
+
+    def __call__(self, hazards: Floats, chances: Floats) -> Floats:
+        """By regimen and draw, of which there are a multiple of eight.
+
+        `hazards` are by transition, piece and draw, and `chances` by the assessment's outcome and
+        draw.
+        """
+        means = np.empty((len(self._takes), hazards.shape[2]))
+        _means(hazards, chances, *self._route, self._takes, means)
+        return means
 
 
 @tight_kernel
@@ -87,14 +87,15 @@ def _means(
     later_piece: Ints,
     assessed: int,
     work: Floats,
-    parts: Floats,
+    takes: Bools,
+    means: Floats,
 ) -> None:
-    """For each path, ∫ r(t) S(t) m(H - t) dt; and last, ∫ S(t) dt.
+    """A regimen's mean is ∫ S(t) dt plus, for each of its paths, ∫ r(t) S(t) m(H - t) dt.
 
     S is the chance of being still in the first stage, r the hazard of entering the path, and m(x)
     the mean survival on it up to x.
     """
-    for draw in range(0, parts.shape[1], WIDTH):
+    for draw in range(0, means.shape[1], WIDTH):
         staying, first_stage, at_assessment = spread(1.0), spread(0.0), spread(0.0)
         for segment in range(len(length)):
             if segment == assessed:
@@ -109,7 +110,8 @@ def _means(
             store(work, (STARTED, segment), staying)
             store(work, (SPENT, segment), spent)
             first_stage, staying = first_stage + staying * spent, staying * kept
-        store(parts, (len(paths), draw), first_stage)
+        for regimen in range(len(takes)):
+            store(means, (regimen, draw), first_stage)
 
         for path in range(len(paths)):
             status, row = paths[path, 0], paths[path, 1]
@@ -127,7 +129,9 @@ def _means(
                 lived, alive = lived + alive * lasted, alive * kept
                 if segment == assessed:
                     total += at_assessment * load(chances, (outcomes[status], draw)) * lived
-            store(parts, (path, draw), total)
+            for regimen in range(len(takes)):
+                if takes[regimen, path]:
+                    store(means, (regimen, draw), load(means, (regimen, draw)) + total)
 
 
 @step

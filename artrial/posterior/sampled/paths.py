@@ -15,7 +15,7 @@ from artrial.posterior.draws import Sample
 from artrial.posterior.parameters import Parameters
 from artrial.posterior.regimens import RegimenPosterior
 from artrial.posterior.sampled.gammas import hazard_draws
-from artrial.posterior.sampled.mean_survival import count_transitions, regimen_means
+from artrial.posterior.sampled.mean_survival import MeanSurvival, count_transitions
 from artrial.posterior.transitions import DEATH, chart_of, segments_of
 
 POINTS = 4096
@@ -35,7 +35,8 @@ class RegimenPoints(RegimenPosterior):
     ) -> None:
         self._structure, self._starts, self._assessed_at = structure, starts, assessed_at
         self._chart = chart = chart_of(structure, assessed_at is not None)
-        self._segments = segments_of(starts, horizon, assessed_at)
+        segments, arms = segments_of(starts, horizon, assessed_at), range(len(structure.arms))
+        self._means = [MeanSurvival(structure, chart, segments, arm) for arm in arms]
         self._priors = [[part.density() for part in mixture] for mixture in parameters.priors]
         self._first_outcome = hazards = parameters.place("hazards").stop
         self._room = functools.cache(lambda points: np.empty((len(parameters), points)))
@@ -50,7 +51,7 @@ class RegimenPoints(RegimenPosterior):
                 if owner == arm and (row in chart.later) == is_later
             ]
             + [hazards + outcome for outcome in chart.outcomes[arm].tolist() if outcome >= 0]
-            for arm in range(len(structure.arms))
+            for arm in arms
         ]
         self._few = FEW_POINTS * (1 if max(map(len, self._owned)) <= FEW_DIMENSIONS else 2)
 
@@ -119,7 +120,7 @@ class RegimenPoints(RegimenPosterior):
         if self._assessed_at is not None:
             outcomes = self._chart.outcomes[arm][self._chart.outcomes[arm] >= 0]
             chances[outcomes] /= chances[outcomes].sum(axis=0)
-        return -regimen_means(self._structure, self._chart, self._segments, arm, hazards, chances)
+        return -self._means[arm](hazards, chances)
 
 
 @functools.cache
