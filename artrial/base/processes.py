@@ -32,7 +32,7 @@ class Processes:
         """Any error is the task's own."""
 
     def kill(self) -> None:
-        self._executor().shutdown(kill_workers=True)
+        kill_workers(self._executor())
 
     def _executor(self) -> Any:
         """The last one, or a new one if a death has broken it."""
@@ -43,6 +43,17 @@ class Processes:
             initializer=_serve,
             initargs=(os.getpid(), _compiling_signal()),
         )
+
+
+def kill_workers(executor: Any) -> None:
+    """End them at once, and wait for the thread that fed them, as loky does not.
+
+    That thread frees the queue's semaphores. If the program ends first, loky warns of a leak.
+    """
+    feeder = getattr(getattr(executor, "_call_queue", None), "_thread", None)
+    executor.shutdown(kill_workers=True)
+    if feeder:
+        feeder.join(timeout=1)
 
 
 @functools.cache

@@ -16,7 +16,7 @@ import loky
 
 from artrial.base.errors import ArtrialError, holding_notes
 from artrial.base.parcels import CannotSend, Packer
-from artrial.base.processes import ONE_THREAD, defer_to
+from artrial.base.processes import ONE_THREAD, defer_to, kill_workers
 from artrial.base.progress import compiling
 
 Result = TypeVar("Result")
@@ -55,7 +55,7 @@ class Worker:
     def close(self) -> None:
         """End the process at once. Another call would start a new one."""
         if self._executor:
-            self._executor.shutdown(kill_workers=True)
+            kill_workers(self._executor)
         self._executor = None
 
     def _forget(self, task: asyncio.Task[Any]) -> None:

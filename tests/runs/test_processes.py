@@ -4,12 +4,16 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
+import loky
 import pandas as pd
 import pytest
+from loky.backend.queues import Queue
 
 import artrial
+from artrial.base.processes import kill_workers
 from tests.studies import ROOT, run
 
 pytestmark = pytest.mark.xdist_group("processes")
@@ -106,3 +110,13 @@ def test_two_scripts_with_no_main_guard_and_two_workers_each_share_a_folder(
     assert [process.communicate(timeout=200)[0] for process in processes] == ["60\n", "40\n"]
     assert len(pd.read_parquet(folder / "trials")) == 60
     assert_as_in_one_process(artrial.load_results(folder), study)
+
+
+def test_killing_workers_leaves_no_thread_to_be_cut_short_by_the_exit(monkeypatch):
+    """If one were, loky would warn of a leak after Ctrl-C."""
+    feed = Queue._feed
+    monkeypatch.setattr(Queue, "_feed", staticmethod(lambda *got: (feed(*got), time.sleep(0.2))))
+    before, executor = set(threading.enumerate()), loky.ProcessPoolExecutor(1)
+    assert executor.submit(abs, -1).result() == 1
+    kill_workers(executor)
+    assert set(threading.enumerate()) <= before
