@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST ?= .venv-lowest
+INSTALL ?= $(BIN)/python -m pip install --no-compile
 PYTEST := -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 .PHONY: install demo test test-all test-lowest lint
@@ -10,7 +11,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "artrial needs Python 3.11 or newer. Try: make PYTHON=python3.11")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[cluster,explore,dev]"
+	$(INSTALL) --quiet --constraint constraints.txt --editable ".[cluster,explore,dev]"
 	touch $@
 
 demo: install

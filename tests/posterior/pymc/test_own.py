@@ -73,6 +73,7 @@ def test_it_is_compiled_once_for_any_number_of_patients(monkeypatch):
         assert artrial.allocate(STUDY, rows).prob_best.to_numpy() == pytest.approx(1 / 3, abs=0.2)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_trials(monkeypatch):
     monkeypatch.undo()  # A worker would not see the smaller number of draws.
     here, there = (run(STUDY, trials=2, workers=workers).trials for workers in (1, 2))

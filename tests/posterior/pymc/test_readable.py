@@ -35,8 +35,9 @@ CHOSEN = [
 
 
 def so_far(study):
-    """With an event at time 0, and another on a break."""
-    frame = artrial.replay(study.with_equal_twins(), design="d_equal", before=70).patients
+    """With an event at time 0, and another on a break. With no model, no γ is worked out."""
+    design = study.with_equal_twins().designs["d_equal"].with_changes(model=None)
+    frame = artrial.replay(study.with_changes(designs={"d": design}), before=70).patients
     if study.endpoint.kind == "survival" and not study.second_arms:
         frame.loc[:1, ["time", "event"]] = [0, 1], [3, 1]
     return frame
