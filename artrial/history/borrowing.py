@@ -154,8 +154,9 @@ def borrow_survival(
         *_variation(fit, level),
         *mixed.rows,
     ]
+    events = int(patients.event.sum())
     heading = (
-        f"{mixed.heading(len(patients), patients.event.sum(), len(patients.arms), scale)}\n"
+        f"{mixed.heading(len(patients), events, len(patients.arms), scale)}\n"
         f"Time is in {patients.time_unit or 'the unit of their file'}. Variances are inflated "
         f"{inflation.inflate_effects:g} times for effects and {inflation.inflate_shape:g} for the "
         "log shape."

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from artrial.analysis.final import FinishedTrial
-from artrial.base.arrays import Ints
 from artrial.base.errors import ConvergenceError, holding_notes
 from artrial.data.estimates import NAN, Estimate
 from artrial.data.structure import within
@@ -75,7 +75,7 @@ class Recorder:
             columns[name] = np.array([row.get(name, missing) for row in analysed], dtype=kind)
         return columns
 
-    def _counts(self, tallies: Ints) -> Columns:
+    def _counts(self, tallies: NDArray[np.int32]) -> Columns:
         """From tallies by trial, kind, subgroup and arm."""
         parts = {"": tallies.sum(axis=2, dtype=np.int32)}
         parts |= {level: tallies[:, :, at] for at, level in enumerate(self._structure.levels)}

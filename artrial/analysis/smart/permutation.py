@@ -128,7 +128,7 @@ class _Deal:
         pools = [np.flatnonzero((ticket >= 0) & (self._stratum == each)) for each in (0, 1)]
         batch = min(max(_MOST_CELLS // (size * len(self._arms)), 1), _BATCH)
         for done in range(0, count, batch):
-            arms, tickets = (np.tile(each[:, None], batch) for each in (self.arm, ticket))
+            arms, tickets = np.tile(self.arm[:, None], batch), np.tile(ticket[:, None], batch)
             if self.arm.any():
                 rng.permuted(arms, axis=0, out=arms)
             for pool in pools if (self._to < 1).any() else ():

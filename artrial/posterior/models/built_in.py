@@ -136,7 +136,7 @@ class OneStage(BuiltIn):
             shift = shift + regression.covariates(register)[rows] @ variables["effects"]
         if "step" in variables:
             period = regression.period(register.entry[rows])
-            shift = shift + regression.stairs(period, period.max()) @ variables["step"]
+            shift = shift + regression.stairs(period, int(period.max())) @ variables["step"]
         return shift
 
 

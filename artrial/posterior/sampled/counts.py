@@ -103,7 +103,7 @@ def _mode(counts: Counts) -> tuple[Floats, Floats]:
         gradient = counts.events - counts.shape @ means - pull
         curvature = (x.T * (counts.shape @ shares)) @ x - (means.T * counts.shape) @ means
         curvature += counts.precision
-        theta, best, move = at, value, np.linalg.solve(curvature, gradient)
+        theta, best, move = at, float(value), np.linalg.solve(curvature, gradient)
         if gradient @ move < 1e-3:
             return theta + move, curvature
         move /= max(np.abs(x @ move).max(initial=0) / 4, 1)
